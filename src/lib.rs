@@ -1,6 +1,8 @@
 //! Gait analysis from floor accelerometers and smartphones.
 
 #![cfg_attr(not(test), warn(clippy::unwrap_used, clippy::expect_used, clippy::panic))]
+// The other modules have items that only the daemon uses.
+#![cfg_attr(not(feature = "daemon"), allow(dead_code, unused_imports))]
 
 pub mod floor;
 pub mod gait;
@@ -8,6 +10,7 @@ pub mod phone;
 
 mod cli;
 mod config;
+#[cfg(feature = "daemon")]
 mod daemon;
 mod dsp;
 mod formats;

@@ -3,8 +3,10 @@
 mod calibrate;
 mod check;
 mod common;
+#[cfg(feature = "daemon")]
 mod demo;
 mod exit;
+#[cfg(feature = "daemon")]
 mod export;
 mod init;
 mod inspect;
@@ -13,9 +15,11 @@ mod phone;
 mod pump;
 mod replay;
 mod report;
+#[cfg(feature = "daemon")]
 mod run;
 mod simulate;
 mod study;
+#[cfg(feature = "daemon")]
 mod test_alert;
 mod validate;
 
@@ -36,18 +40,22 @@ struct Cli {
 
 #[derive(Debug, Subcommand)]
 enum Command {
+    #[cfg(feature = "daemon")]
     Demo(demo::Args),
+    #[cfg(feature = "daemon")]
     Run(run::Args),
     Replay(replay::Args),
     Phone(phone::Args),
     Calibrate(calibrate::Args),
     Study(study::Args),
+    #[cfg(feature = "daemon")]
     Export(export::Args),
     Simulate(simulate::Args),
     Validate(validate::Args),
     Inspect(inspect::Args),
     Init(init::Args),
     Check(check::Args),
+    #[cfg(feature = "daemon")]
     TestAlert(test_alert::Args),
     Manual(manual::Args),
 }
@@ -55,18 +63,22 @@ enum Command {
 /// Runs the program.
 pub fn main() -> ExitCode {
     exit::status(match Cli::parse().command {
+        #[cfg(feature = "daemon")]
         Command::Demo(args) => demo::run(args),
+        #[cfg(feature = "daemon")]
         Command::Run(args) => run::run(args),
         Command::Replay(args) => replay::run(args),
         Command::Phone(args) => phone::run(args),
         Command::Calibrate(args) => calibrate::run(args),
         Command::Study(args) => study::run(args),
+        #[cfg(feature = "daemon")]
         Command::Export(args) => export::run(args),
         Command::Simulate(args) => simulate::run(args),
         Command::Validate(args) => validate::run(args),
         Command::Inspect(args) => inspect::run(args),
         Command::Init(args) => init::run(args),
         Command::Check(args) => check::run(args),
+        #[cfg(feature = "daemon")]
         Command::TestAlert(args) => test_alert::run(args),
         Command::Manual(args) => manual::run(args),
     })

@@ -3,8 +3,8 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
+use http::Uri;
 use serde::Deserialize;
-use ureq::http::Uri;
 
 use super::{Problem, Secret, Zone, anchor, require, require_known, require_seconds, within};
 
