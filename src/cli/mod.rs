@@ -21,6 +21,7 @@ mod simulate;
 mod study;
 #[cfg(feature = "daemon")]
 mod test_alert;
+mod trace;
 mod validate;
 
 use std::process::ExitCode;

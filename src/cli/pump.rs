@@ -12,12 +12,12 @@ const PARCELS: usize = 4;
 /// With more, the analysis could not keep up.
 const MAX_READERS: usize = 4;
 
-/// Analyses all that `reader` holds, calling `take` with the new events and the time so far. The inner
+/// Analyses all that `reader` holds, calling `take` with the new events and the analyser. The inner
 /// error is the file's, the outer one that of `take`.
 pub(super) fn pump(
     reader: &mut Reader,
     analyser: &mut Analyser,
-    mut take: impl FnMut(&mut Vec<Event>, f64) -> anyhow::Result<()>,
+    mut take: impl FnMut(&mut Vec<Event>, &mut Analyser) -> anyhow::Result<()>,
 ) -> anyhow::Result<Result<(), Error>> {
     if let Some(stretches) = reader.stretches().filter(|_| rayon::current_num_threads() > 1) {
         return in_parcels(&stretches, reader.info().channels, analyser, take);
@@ -28,7 +28,7 @@ pub(super) fn pump(
             Ok(Some(block)) => analyser.push(block, &mut events),
             end => return Ok(end.map(drop)),
         }
-        take(&mut events, analyser.time_s())?;
+        take(&mut events, analyser)?;
     }
 }
 
@@ -38,9 +38,9 @@ fn in_parcels(
     stretches: &Stretches,
     channels: usize,
     analyser: &mut Analyser,
-    mut take: impl FnMut(&mut Vec<Event>, f64) -> anyhow::Result<()>,
+    mut take: impl FnMut(&mut Vec<Event>, &mut Analyser) -> anyhow::Result<()>,
 ) -> anyhow::Result<Result<(), Error>> {
-    let (frames, group) = (stretches.frames(), analyser.reducer().factor() as u64);
+    let (frames, group) = (stretches.frames(), analyser.decimator().factor() as u64);
     let parcel_frames = group * (PARCEL_SAMPLES / channels).max(64) as u64;
     let parcels = frames.div_ceil(parcel_frames);
     let readers = parcels.min(rayon::current_num_threads().min(MAX_READERS) as u64);
@@ -48,19 +48,19 @@ fn in_parcels(
         let mut links = Vec::new();
         for turn in 0..readers {
             let ((recycle, empty), (deliver, filled)) = (channel::unbounded(), channel::unbounded());
-            let mut reducer = analyser.reducer();
+            let mut decimator = analyser.decimator();
             let read = move || {
                 let mut read = stretches.open();
                 let buffers = std::iter::repeat_n(Vec::new(), PARCELS).chain(empty);
                 (turn..parcels).step_by(readers as usize).zip(buffers).try_for_each(|(number, mut parcel)| {
                     let first = number * parcel_frames;
-                    // The reducer's window reaches back into the group of frames before.
-                    reducer.restart();
+                    // The decimator's window reaches back into the group of frames before.
+                    decimator.restart();
                     let primed =
-                        read(first.saturating_sub(group)..first, &mut |block| reducer.push(block, &mut parcel));
+                        read(first.saturating_sub(group)..first, &mut |block| decimator.push(block, &mut parcel));
                     parcel.clear();
                     let own = first..frames.min(first + parcel_frames);
-                    let outcome = primed.and_then(|()| read(own, &mut |block| reducer.push(block, &mut parcel)));
+                    let outcome = primed.and_then(|()| read(own, &mut |block| decimator.push(block, &mut parcel)));
                     deliver.send((parcel, outcome)).ok()
                 })
             };
@@ -71,7 +71,7 @@ fn in_parcels(
         for (_, (recycle, filled)) in (0..parcels).zip(links.iter().cycle()) {
             let (parcel, outcome) = filled.recv()?;
             analyser.push_reduced(&parcel, &mut events);
-            take(&mut events, analyser.time_s())?;
+            take(&mut events, analyser)?;
             if outcome.is_err() {
                 return Ok(outcome);
             }

@@ -1,7 +1,7 @@
 //! `heelstrike replay`.
 
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use anyhow::Context;
 use indicatif::ProgressBar;
@@ -11,8 +11,9 @@ use super::common::{self, Output, Reading, Threads};
 use super::exit::{self, Exit, OrExit};
 use super::pump::pump;
 use super::report::Report;
+use super::trace::Tracer;
 use crate::config::{self, Input, Site};
-use crate::floor::{Analyser, Detector, Event, Fusion, ZoneSettings, vibration};
+use crate::floor::{Analyser, Detector, Event, Fusion, Learned, Rejection, ZoneSettings, vibration};
 use crate::formats::floor::{Hints, Info, Reader};
 use crate::gait::{Foot, Trim};
 use crate::report::Rows;
@@ -41,6 +42,9 @@ pub(super) struct Args {
     threads: Threads,
     #[command(flatten)]
     report: Report,
+    /// Also write what each stage of the analysis saw and decided, for one recording
+    #[arg(long, value_name = "FILE.h5")]
+    trace: Option<PathBuf>,
     #[command(flatten)]
     options: Options,
 }
@@ -88,6 +92,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
     common::init_logging();
     args.threads.install()?;
     let (site, report, mut reported) = (args.options.config.clone(), args.report, Vec::new());
+    args.trace.iter().try_for_each(|path| Tracer::check(path, &args.files))?;
     let replay = Replay::new(args.options)?;
     let progress = common::progress(TICKS * args.files.len() as u64);
     let (mut printer, mut ids) = (args.output.printer().by(args.by), Ids::default());
@@ -99,12 +104,13 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
         Ok(())
     };
     let failures = match &args.files[..] {
-        [file] => replay.analyse(file, &progress, &mut print).map(|()| Vec::new())?,
+        [file] => replay.analyse(file, args.trace.as_deref(), &progress, &mut print).map(|()| Vec::new())?,
         files => replay.analyse_all(files, &progress, &mut print)?,
     };
     progress.finish_and_clear();
     if failures.len() < args.files.len() {
         report.outlasting(printer.finish()).context("cannot write the results").or_exit(Exit::Output)?;
+        replay.rejections().into_iter().for_each(common::note);
         report.write_floor(&replay, &args.files, site.as_deref(), &reported)?;
     }
     match failures.first() {
@@ -120,6 +126,8 @@ pub(super) struct Replay {
     hints: Hints,
     /// Nobody waits for results any more.
     abandoned: AtomicBool,
+    /// The tracks that were no walk, over all files so far, for each of [`Rejection::ALL`].
+    rejected: [AtomicU64; Rejection::ALL.len()],
 }
 
 /// A recording, and the zones on its channels.
@@ -134,7 +142,16 @@ impl Replay {
             return Err(Exit::Usage.error("--sensor uses one sensor alone, so --fusion can only be single"));
         }
         let site = options.config.as_deref().map(Site::load).transpose()?;
-        Ok(Self { hints: options.reading.hints(site.as_ref()), options, site, abandoned: AtomicBool::new(false) })
+        let (abandoned, rejected) = Default::default();
+        Ok(Self { hints: options.reading.hints(site.as_ref()), options, site, abandoned, rejected })
+    }
+
+    /// How many tracks were rejected and why, if any were.
+    fn rejections(&self) -> Option<String> {
+        let counts = Rejection::ALL.iter().zip(&self.rejected).map(|(it, count)| (it, count.load(Ordering::Relaxed)));
+        let counts = counts.filter(|(_, count)| *count > 0).map(|(reason, count)| format!("{count} {}", reason.name()));
+        let counts = counts.reduce(|all, next| format!("{all}, {next}"))?;
+        Some(format!("tracks that were rejected as no walk: {counts}"))
     }
 
     pub(super) fn open(&self, path: &Path) -> anyhow::Result<Opened> {
@@ -182,7 +199,7 @@ impl Replay {
     /// The records of one file, up to where it fails if it does.
     fn gather(&self, path: &Path, progress: &ProgressBar) -> (Vec<Record>, anyhow::Result<()>) {
         let mut all = Vec::new();
-        let outcome = self.analyse(path, progress, &mut |records| {
+        let outcome = self.analyse(path, None, progress, &mut |records| {
             all.extend(records);
             Ok(())
         });
@@ -205,11 +222,12 @@ impl Replay {
     }
 
     /// Emits one file's records as they come. A damaged file gives those before the damage, and then its error.
-    fn analyse(&self, path: &Path, progress: &ProgressBar, emit: Emit<'_>) -> anyhow::Result<()> {
+    fn analyse(&self, path: &Path, trace: Option<&Path>, progress: &ProgressBar, emit: Emit<'_>) -> anyhow::Result<()> {
         let mut share = Share { progress, ticks: 0 };
         let Opened { mut reader, zones } = self.open(path)?;
         let (name, info) = (path.display().to_string(), reader.info().clone());
-        let mut analyser = analyser(zones, &info, &name)?;
+        let mut analyser = analyser(zones.clone(), &info, &name)?;
+        let mut tracer = trace.map(|path| Tracer::start(path, &name, &zones, &mut analyser)).transpose()?;
         progress.set_message(crate::report::printable(&name).into_owned());
 
         let clock =
@@ -220,14 +238,19 @@ impl Replay {
             let records: Vec<Record> = events.drain(..).flat_map(|event| ids.records(event, &from)).collect();
             if records.is_empty() { Ok(()) } else { emit(records) }
         };
-        let outcome = pump(&mut reader, &mut analyser, |events, time_s| {
+        let outcome = pump(&mut reader, &mut analyser, |events, analyser| {
             anyhow::ensure!(!self.abandoned.load(Ordering::Relaxed), "nobody waits for the results");
-            share.reach(info.frames.map_or(0.0, |frames| time_s * info.rate_hz / frames as f64));
+            share.reach(info.frames.map_or(0.0, |frames| analyser.time_s() * info.rate_hz / frames as f64));
+            tracer.iter_mut().try_for_each(|tracer| tracer.write(analyser))?;
             pass_on(events)
         })?;
-        let levels = analyser.finish_with_levels(&mut events);
+        analyser.end(&mut events);
+        for (_, reason, count) in analyser.take_rejections() {
+            self.rejected[reason as usize].fetch_add(count, Ordering::Relaxed);
+        }
+        tracer.map_or(Ok(()), |tracer| tracer.finish(&mut analyser))?;
         pass_on(&mut events)?;
-        for (zone, sensor, levels) in levels {
+        for (zone, sensor, levels) in analyser.levels() {
             let record = VibrationRecord { file: Some(name.clone()), zone, sensor, start: info.start, levels };
             emit(vec![Record::Vibration(Box::new(record))])?;
         }
@@ -293,8 +316,11 @@ fn skip_unused_channels(reader: &mut Reader, zones: &mut [ZoneSettings]) -> anyh
 fn analyser(zones: Vec<ZoneSettings>, info: &Info, name: &str) -> anyhow::Result<Analyser> {
     let analyser = Analyser::new(zones, info.channels, info.rate_hz);
     let mut analyser = analyser.with_context(|| name.to_owned()).or_exit(Exit::Input)?;
-    match info.learned.as_deref().map(serde_json::from_str) {
-        Some(Ok(learned)) => analyser.restore(&learned),
+    match info.learned.as_deref().map(serde_json::from_str::<Learned>) {
+        Some(Ok(learned)) => {
+            learned.note().into_iter().for_each(|note| common::note(format!("{name}: {note}")));
+            analyser.restore(&learned);
+        }
         Some(Err(error)) => tracing::warn!("{name}: the floor is learned afresh; its saved state is damaged: {error}"),
         None => {}
     }

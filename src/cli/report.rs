@@ -87,8 +87,9 @@ pub(super) fn names(files: &[PathBuf]) -> Vec<String> {
 /// Adds a recording's figures to the page. A damaged file gives those before the damage, and then its error.
 fn survey(replay: &Replay, path: &Path, records: &[Record], recordings: usize, page: &mut Page) -> anyhow::Result<()> {
     let Opened { mut reader, zones } = replay.open(path)?;
-    let Info { channels, rate_hz, units, start, .. } = reader.info().clone();
-    let facts = Facts { file: path.display().to_string(), channels, rate_hz, units, start };
+    let Info { channels, rate_hz, units, start, learned, .. } = reader.info().clone();
+    let learned = learned.and_then(|json| serde_json::from_str(&json).ok()).unwrap_or_default();
+    let facts = Facts { file: path.display().to_string(), channels, rate_hz, units, start, learned };
     let mut survey = Survey::new(facts, zones, records, recordings)?;
     let outcome = loop {
         match reader.next_block() {

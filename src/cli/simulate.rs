@@ -15,7 +15,7 @@ use crate::config;
 use crate::floor::{MAX_RATE_HZ, MAX_ZONE_LENGTH_M, MAX_ZONE_SENSORS, MIN_RATE_HZ};
 use crate::formats::floor::{Header, Writer};
 use crate::report::write_json_line;
-use crate::sim::{Clutter, Fault, Floor, Scene, Simulator, Slab, Traffic, Walker};
+use crate::sim::{Aid, Clutter, Fault, Floor, Scene, Simulator, Slab, Structure, Traffic, Walker};
 
 /// The empty floor before each walk.
 const QUIET_S: f64 = 5.0;
@@ -73,6 +73,10 @@ enum Script {
     Traffic,
     /// Nobody, for 30 s
     Empty,
+    /// People with a cane, with a cane and a limp, with a frame, and frail without either
+    Aids,
+    /// Lorries that pass outside, and nobody walking
+    Lorries,
 }
 
 #[derive(Debug, clap::Args)]
@@ -90,6 +94,9 @@ struct Gait {
     /// Force asymmetry in dB, left minus right
     #[arg(long, value_name = "DB", allow_negative_numbers = true, value_parser = within(-30.0..=30.0))]
     limp_db: Option<f64>,
+    /// The share of steps that scuff before they land
+    #[arg(long, value_name = "SHARE", value_parser = within(0.0..=1.0))]
+    scuffs: Option<f64>,
 }
 
 #[derive(Debug, clap::Args)]
@@ -106,6 +113,9 @@ struct Setting {
     /// What the floor is made of
     #[arg(long, value_enum, default_value_t, ignore_case = true)]
     slab: Construction,
+    /// How a blow reaches the sensors
+    #[arg(long, value_enum, default_value_t, ignore_case = true)]
+    model: Model,
     /// The sample rate
     #[arg(long, value_name = "HZ", default_value_t = 4096.0, value_parser = within(MIN_RATE_HZ..=MAX_RATE_HZ))]
     rate: f64,
@@ -130,6 +140,15 @@ enum Construction {
     Timber,
 }
 
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
+enum Model {
+    /// Straight, with a level and a delay that depend on distance alone
+    #[default]
+    Rays,
+    /// Through the modes of a plate on beams, with uneven mounts: harder, and more like a real floor
+    Modes,
+}
+
 fn within(range: RangeInclusive<f64>) -> impl Fn(&str) -> Result<f64, String> + Clone {
     move |text| {
         let number = text.parse().ok().filter(|number| range.contains(number));
@@ -151,6 +170,12 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
     let (site_path, truth_path) = (out.with_extension("toml"), out.with_extension("truth.json"));
     if *out == site_path || out.is_dir() {
         return Err(Exit::Usage.error(format!("{}: name the recording to write, as in hall.h5", out.display())));
+    }
+    let (most_m, least_hz) = (Structure::MAX_LENGTH_M, Structure::MIN_RATE_HZ);
+    if setting.model == Model::Modes && (setting.length > most_m || setting.rate < least_hz) {
+        return Err(
+            Exit::Usage.error(format!("--model modes takes a --length up to {most_m} and a --rate from {least_hz}"))
+        );
     }
     let precious =
         |path: &&PathBuf| !args.force && !truth_path.exists() && path.metadata().is_ok_and(|it| it.len() > 0);
@@ -210,6 +235,14 @@ impl Args {
             }
             (Script::Traffic, _) => scene.episode(&Traffic::default(), at_s) - QUIET_S,
             (Script::Empty, _) => at_s,
+            (Script::Aids, _) => {
+                let with_frame = Walker { aid: Some(Aid::Frame), ..someone.frail() };
+                walk(
+                    at_s,
+                    [someone.with_cane(), limping(20.0, 0.0).with_cane(), with_frame, someone.frail()][number % 4],
+                )
+            }
+            (Script::Lorries, _) => scene.clutter(at_s, Clutter::Lorry),
         }
     }
 }
@@ -221,6 +254,7 @@ impl Gait {
             step_length_m: self.step_length.unwrap_or(walker.step_length_m),
             time_asymmetry_pct: self.limp.unwrap_or(walker.time_asymmetry_pct),
             force_asymmetry_db: self.limp_db.unwrap_or(walker.force_asymmetry_db),
+            scuffs: self.scuffs.unwrap_or(walker.scuffs),
             ..walker
         }
     }
@@ -228,13 +262,14 @@ impl Gait {
 
 impl Setting {
     fn floor(&self, seed: u64) -> Floor {
-        let slab = match self.slab {
-            Construction::Concrete => Slab::CONCRETE,
-            Construction::Stiff => Slab::STIFF,
-            Construction::Soft => Slab::SOFT,
-            Construction::Timber => Slab::TIMBER,
+        let (slab, structure) = match self.slab {
+            Construction::Concrete => (Slab::CONCRETE, Structure::CONCRETE),
+            Construction::Stiff => (Slab::STIFF, Structure::STIFF),
+            Construction::Soft => (Slab::SOFT, Structure::SOFT),
+            Construction::Timber => (Slab::TIMBER, Structure::TIMBER),
         };
-        Floor { slab, ..Floor::corridor(self.sensors.into(), self.length, seed) }
+        let structure = (self.model == Model::Modes).then_some(structure);
+        Floor { slab, structure, ..Floor::corridor(self.sensors.into(), self.length, seed) }
     }
 
     fn record(&self, scene: &Scene, duration_s: f64, path: &Path) -> anyhow::Result<()> {

@@ -15,7 +15,7 @@ use super::recorder::Tape;
 use super::ring::{Item, Outlet};
 use super::source::{Layout, Mark};
 use super::store::{Change, Survey, WatchedFile};
-use crate::floor::{Analyser, Event, Gap, ZoneSettings};
+use crate::floor::{Analyser, Event, Gap, Learned, ZoneSettings};
 use crate::report::events::{Ids, Provenance};
 
 /// How often an idle analysis shows that it lives, and a busy one how its sensors are.
@@ -95,8 +95,11 @@ impl<'a> Stream<'a> {
         (layout, zones, mut analyser): (Layout, Vec<ZoneSettings>, Analyser),
         learned: Option<&str>,
     ) -> anyhow::Result<Self> {
-        match learned.map(serde_json::from_str) {
-            Some(Ok(learned)) => analyser.restore(&learned),
+        match learned.map(serde_json::from_str::<Learned>) {
+            Some(Ok(learned)) => {
+                learned.note().into_iter().for_each(|note| tracing::warn!("source {:?}: {note}", monitor.name()));
+                analyser.restore(&learned);
+            }
             Some(Err(error)) => tracing::warn!("source {:?} learns its floors afresh: {error}", monitor.name()),
             None => {}
         }
@@ -144,7 +147,7 @@ impl<'a> Stream<'a> {
         self.samples.inc_by(block.len() as u64);
         self.frames += frames;
         self.reporter.file.iter_mut().for_each(|file| file.frames += frames);
-        self.reporter.report();
+        self.report();
 
         let is_survey_due = self.seconds(self.frames - self.surveyed) >= SURVEY_S;
         if is_survey_due {
@@ -195,10 +198,26 @@ impl<'a> Stream<'a> {
         *self.broken_at.insert(broken_at)
     }
 
+    /// Follows the walkers across a short loss in a stream that goes on. Returns where the gap starts.
+    fn bridge(&mut self, lost: u64) -> Option<(u64, Option<Timestamp>)> {
+        if self.broken_at.is_some() || !self.analyser.bridge(lost, &mut self.reporter.events) {
+            return None;
+        }
+        self.survey();
+        let start = (self.frames, self.reporter.time_of(self.seconds(self.frames)));
+        self.frames += lost;
+        self.surveyed = self.frames;
+        self.report();
+        Some(start)
+    }
+
     fn resume(&mut self, lost: u64) {
-        let (first, start) = self.break_off();
-        self.skip(lost.saturating_sub(1));
-        (self.broken_at, self.reporter.own_gap_s.end) = (None, self.seconds(self.frames) - self.seconds(1) / 2.0);
+        let (first, start) = self.bridge(lost).unwrap_or_else(|| {
+            let broken_at = self.break_off();
+            self.skip(lost.saturating_sub(1));
+            (self.broken_at, self.reporter.own_gap_s.end) = (None, self.seconds(self.frames) - self.seconds(1) / 2.0);
+            broken_at
+        });
 
         let (app, source) = (self.reporter.app, self.reporter.monitor.name());
         app.metrics.lost_samples.with_label_values(&[source]).inc_by(lost.saturating_mul(self.layout.channels as u64));
@@ -212,8 +231,15 @@ impl<'a> Stream<'a> {
             self.analyser.skip(frames, &mut self.reporter.events);
             self.frames = self.frames.saturating_add(frames);
             self.surveyed = self.frames;
-            self.reporter.report();
+            self.report();
         }
+    }
+
+    fn report(&mut self) {
+        for (zone, reason, count) in self.analyser.take_rejections() {
+            self.reporter.app.metrics.rejected_tracks.with_label_values(&[zone, reason.name()]).inc_by(count);
+        }
+        self.reporter.report();
     }
 
     /// Notes the time that was covered since the last survey. A keeper with a backlog hears of it later.
@@ -239,8 +265,8 @@ impl<'a> Stream<'a> {
     fn finish(mut self) -> Option<String> {
         self.survey();
         let learned = self.save_learned();
-        self.analyser.finish(&mut self.reporter.events);
-        self.reporter.report();
+        self.analyser.end(&mut self.reporter.events);
+        self.report();
         self.reporter
             .file
             .into_iter()

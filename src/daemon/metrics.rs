@@ -7,7 +7,7 @@ use super::App;
 use super::health::Link;
 use crate::config::Site;
 use crate::config::daemon::RULES;
-use crate::floor::SensorState;
+use crate::floor::{Rejection, SensorState};
 use crate::report::record::Record;
 
 pub(super) struct Metrics {
@@ -18,6 +18,7 @@ pub(super) struct Metrics {
     gaps: IntCounterVec,
     gap_seconds: CounterVec,
     walks: IntCounterVec,
+    pub rejected_tracks: IntCounterVec,
     alerts: IntCounterVec,
     dropped: IntCounterVec,
     pub store_errors: IntCounter,
@@ -58,6 +59,7 @@ impl Metrics {
             gaps: counters("gaps_total", "Stretches of lost samples.", &["source"])?,
             gap_seconds: register(&registry, gap_seconds)?,
             walks: counters("walks_total", "Walks found.", &["zone"])?,
+            rejected_tracks: counters("rejected_tracks_total", "Rhythms that were no walk.", &["zone", "reason"])?,
             alerts: counters("alerts_total", "Alerts raised.", &["rule"])?,
             dropped: counters("dropped_records_total", "Records that an output could not take.", &["output"])?,
             store_errors: counter("store_errors_total", "Failed attempts to write to the store.")?,
@@ -87,7 +89,10 @@ impl Metrics {
                 counters.with_label_values(&source);
             }
         }
-        site.zones.iter().for_each(|zone| drop(self.walks.with_label_values(&[&zone.settings.name])));
+        for zone in site.zones.iter().map(|zone| zone.settings.name.as_str()) {
+            self.walks.with_label_values(&[zone]);
+            Rejection::ALL.iter().for_each(|it| drop(self.rejected_tracks.with_label_values(&[zone, it.name()])));
+        }
         RULES.iter().for_each(|rule| drop(self.alerts.with_label_values(&[rule])));
         ["store", "stdout"].iter().for_each(|output| drop(self.dropped(output)));
     }

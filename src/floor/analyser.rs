@@ -1,7 +1,10 @@
 //! The entry point of the floor analysis.
 
-use super::reduce::Reducer;
+use super::condition::Decimator;
+use super::gaps::FOLLOWED_GAP_S;
+use super::judge::Rejection;
 use super::site::Site;
+use super::trace::Trace;
 use super::vibration::{self, Summary};
 use super::zone::Zone;
 use super::{Event, Gap, Learned, MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ, SensorStatus, SettingsError, ZoneSettings};
@@ -15,7 +18,7 @@ pub type Block<'a> = &'a [f32];
 /// clock, and its output does not depend on how the input is split or on the number of threads.
 #[derive(Debug)]
 pub struct Analyser {
-    reducer: Reducer,
+    decimator: Decimator,
     reduced: Vec<f32>,
     site: Site,
     channels: usize,
@@ -33,9 +36,9 @@ impl Analyser {
             return Err(SettingsError::ChannelCount { channels });
         }
         zones.iter().try_for_each(|zone| zone.validate(channels))?;
-        let reducer = Reducer::new(channels, rate_hz);
-        let site = Site::new(zones, channels, rate_hz / reducer.factor() as f64);
-        Ok(Self { reducer, reduced: Vec::new(), site, channels, rate_hz, samples: 0 })
+        let decimator = Decimator::new(channels, rate_hz);
+        let site = Site::new(zones, channels, rate_hz / decimator.factor() as f64);
+        Ok(Self { decimator, reduced: Vec::new(), site, channels, rate_hz, samples: 0 })
     }
 
     /// Analyses the next samples, on the current rayon pool.
@@ -44,19 +47,19 @@ impl Analyser {
         // In pieces, so that a huge block needs no memory to match.
         for piece in block.chunks(1 << 18) {
             self.reduced.clear();
-            self.reducer.push(piece, &mut self.reduced);
+            self.decimator.push(piece, &mut self.reduced);
             self.site.push(&self.reduced, events);
         }
     }
 
     /// The first stage of [`push`](Self::push), for a caller who runs it on another thread.
-    pub(crate) fn reducer(&self) -> Reducer {
-        self.reducer.clone()
+    pub(crate) fn decimator(&self) -> Decimator {
+        self.decimator.clone()
     }
 
-    /// The rest of [`push`](Self::push), for what that reducer gave.
+    /// The rest of [`push`](Self::push), for what that decimator gave.
     pub(crate) fn push_reduced(&mut self, reduced: &[f32], events: &mut Vec<Event>) {
-        self.samples += (reduced.len() * self.reducer.factor()) as u64;
+        self.samples += (reduced.len() * self.decimator.factor()) as u64;
         self.site.push(reduced, events);
     }
 
@@ -67,18 +70,53 @@ impl Analyser {
         self.site.end(Some(time_s), events);
         events.push(Event::Gap(Gap { time_s, duration_s: frames as f64 / self.rate_hz }));
         self.samples = (self.samples / channels).saturating_add(frames).saturating_mul(channels).min(u64::MAX / 2);
-        self.reducer.restart();
+        self.decimator.restart();
         self.site.resume(self.time_s());
+    }
+
+    /// Like [`skip`](Self::skip) for a loss so short that walkers are followed across it, which costs fewer steps.
+    /// Their walks still end there, but are reported later, and there is no event for the gap. Returns whether the
+    /// loss was that short. If not, nothing was done.
+    pub(crate) fn bridge(&mut self, frames: u64, events: &mut Vec<Event>) -> bool {
+        let (time_s, duration_s) = (self.time_s(), frames as f64 / self.rate_hz);
+        if duration_s < FOLLOWED_GAP_S {
+            self.site.state_gap(time_s..time_s + duration_s);
+            let missing = vec![f32::NAN; self.channels];
+            (0..frames).for_each(|_| self.push(&missing, events));
+        }
+        duration_s < FOLLOWED_GAP_S
     }
 
     /// Ends the stream, and with it the walks in progress.
     pub fn finish(mut self, events: &mut Vec<Event>) {
+        self.end(events);
+    }
+
+    /// Like [`finish`](Self::finish), for a caller who wants to ask about the stream afterwards, and pushes no more.
+    pub(crate) fn end(&mut self, events: &mut Vec<Event>) {
         self.site.end(None, events);
     }
 
-    /// Like [`finish`](Self::finish), and returns the zone, name and vibration levels of each calibrated sensor.
-    pub(crate) fn finish_with_levels(mut self, events: &mut Vec<Event>) -> Vec<(String, String, Summary)> {
-        self.site.end(None, events);
+    /// Keeps what each stage sees and decides in the `wanted` zones, for [`take_traces`](Self::take_traces). The
+    /// stream must not have begun, and is not to [`skip`](Self::skip).
+    pub(crate) fn start_traces(&mut self, wanted: impl Fn(&ZoneSettings) -> bool) {
+        self.site.zones.iter_mut().filter(|zone| wanted(&zone.settings)).for_each(Zone::start_trace);
+    }
+
+    /// For each of those zones, what was traced since the last call.
+    pub(crate) fn take_traces(&mut self) -> Vec<Trace> {
+        self.site.zones.iter_mut().filter_map(|zone| Some(zone.trace.as_mut()?.take())).collect()
+    }
+
+    /// How many tracks each zone has rejected since the last call, by reason.
+    pub(crate) fn take_rejections(&mut self) -> impl Iterator<Item = (&str, Rejection, u64)> {
+        self.site.zones.iter_mut().flat_map(|Zone { settings, rejected, .. }| {
+            std::mem::take(rejected).into_iter().map(|(reason, count)| (settings.name.as_str(), reason, count))
+        })
+    }
+
+    /// The zone, name and vibration levels of each calibrated sensor.
+    pub(crate) fn levels(&self) -> Vec<(String, String, Summary)> {
         let levels = self.site.zones.iter().flat_map(|zone| {
             zone.settings.sensors.iter().enumerate().filter_map(|(index, sensor)| {
                 Some((zone.settings.name.clone(), sensor.name.clone(), zone.vibration.summary(index)?))
@@ -111,16 +149,20 @@ impl Analyser {
 
     /// What the zones have learned of their floors so far.
     pub fn learned(&self) -> Learned {
-        let floors =
-            self.site.zones.iter().filter_map(|zone| Some((zone.settings.name.clone(), zone.slab.as_ref()?.learned())));
+        let floors = self
+            .site
+            .zones
+            .iter()
+            .filter_map(|zone| Some((zone.settings.name.clone(), zone.locator.as_ref()?.learned())));
         Learned::new(floors.collect())
     }
 
-    /// Starts from what was learned earlier. Zones whose sensors have changed since start afresh.
+    /// Starts from what was learned earlier. Zones whose sensors have changed since start afresh, and so
+    /// do all if it was learned by a release with another model of the floor.
     pub fn restore(&mut self, learned: &Learned) {
         for zone in &mut self.site.zones {
-            if let Some((slab, floor)) = zone.slab.as_mut().zip(learned.zone(&zone.settings.name)) {
-                slab.restore(floor);
+            if let Some((locator, floor)) = zone.locator.as_mut().zip(learned.zone(&zone.settings.name)) {
+                locator.restore(floor);
             }
         }
     }

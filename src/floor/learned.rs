@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-const VERSION: u32 = 1;
+/// Version 1 held another model, under the key `zones`. None of its numbers mean the same in this one.
+const VERSION: u32 = 2;
 
 /// What an [`Analyser`](super::Analyser) has learned of its floors. It is opaque, and carries its
 /// own format version: keep it with any self-describing serde format, such as JSON.
@@ -12,19 +13,25 @@ const VERSION: u32 = 1;
 pub struct Learned {
     version: u32,
     #[serde(default)]
-    zones: BTreeMap<String, LearnedFloor>,
+    floors: BTreeMap<String, LearnedFloor>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(super) struct LearnedFloor {
     pub sensors_m: Vec<[f64; 2]>,
     pub walks: u32,
-    pub gains_db: Vec<f64>,
-    pub spreading_db: f64,
-    pub loss_db_per_m: f64,
-    pub slowness_s_per_m: f64,
-    /// For each quarter metre, its excess level in dB and the number of steps behind that.
-    pub coupling: Vec<(f64, f64)>,
+    pub scatter_m: f64,
+    /// For each quarter metre, how far off a footfall there seems to be, and the number of footfalls behind that.
+    pub offsets: Vec<(f64, f64)>,
+    pub cues: BTreeMap<String, LearnedCue>,
+}
+
+/// The parameters of the curve, and then each sensor's gain.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(super) struct LearnedCue {
+    pub means: Vec<f64>,
+    pub variances: Vec<f64>,
+    pub sd: f64,
 }
 
 impl Default for Learned {
@@ -34,22 +41,40 @@ impl Default for Learned {
 }
 
 impl Learned {
-    pub(super) fn new(zones: BTreeMap<String, LearnedFloor>) -> Self {
-        Self { version: VERSION, zones }
+    pub(super) fn new(floors: BTreeMap<String, LearnedFloor>) -> Self {
+        Self { version: VERSION, floors }
     }
 
-    /// `None` too for a later release's format: the floor is then learned anew.
+    /// `None` too for another format: the floor is then learned anew.
     pub(super) fn zone(&self, name: &str) -> Option<&LearnedFloor> {
-        self.zones.get(name).filter(|_| self.version <= VERSION)
+        self.floors.get(name).filter(|_| self.version == VERSION)
+    }
+
+    /// The same for copies of some zones: each old name with a new one.
+    pub(crate) fn renamed(&self, names: Vec<(&str, String)>) -> Self {
+        Self::new(names.into_iter().filter_map(|(old, new)| Some((new, self.zone(old)?.clone()))).collect())
+    }
+
+    /// What to tell the user, if this cannot be used.
+    pub(crate) fn note(&self) -> Option<String> {
+        let age = if self.version < VERSION { "an earlier" } else { "a later" };
+        let note = || {
+            format!(
+                "what was learned of the floor is in {age} release's format {}, so it is learned anew",
+                self.version
+            )
+        };
+        (self.version != VERSION).then(note)
     }
 }
 
 impl LearnedFloor {
     pub(super) fn is_plausible(&self) -> bool {
-        let mut levels_db = self.gains_db.iter().chain(self.coupling.iter().map(|(spot_db, _)| spot_db));
-        levels_db.all(|db| db.abs() < 200.0)
-            && self.coupling.iter().all(|(_, steps)| *steps >= 0.0)
-            && [self.spreading_db, self.loss_db_per_m].iter().all(|db| (0.0..=100.0).contains(db))
-            && (0.0..=0.1).contains(&self.slowness_s_per_m)
+        let is_spread = |value: &f64| *value > 0.0 && *value < 1e3;
+        is_spread(&self.scatter_m)
+            && self.offsets.iter().all(|(offset_m, footfalls)| offset_m.abs() < 1e3 && *footfalls >= 0.0)
+            && self.cues.values().all(|LearnedCue { means, variances, sd }| {
+                means.iter().all(|mean| mean.abs() < 1e3) && variances.iter().all(is_spread) && is_spread(sd)
+            })
     }
 }

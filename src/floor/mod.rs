@@ -28,22 +28,25 @@
 pub mod vibration;
 
 mod analyser;
-mod belief;
-mod channel;
+mod condition;
+mod detect;
 mod event;
-mod impact;
+mod gaps;
+mod geometry;
 pub(crate) mod instructions;
+mod judge;
 mod learned;
-mod reduce;
+mod locate;
 mod settings;
 mod site;
-mod slab;
 mod timebase;
+pub(crate) mod trace;
 mod track;
 mod zone;
 
 pub use analyser::{Analyser, Block};
 pub use event::{Event, Footfall, Gap, Pass, SensorChange, SensorState, SensorStatus};
+pub(crate) use judge::Rejection;
 pub use learned::Learned;
 pub use settings::{
     Detector, Fusion, MAX_CHANNELS, MAX_RATE_HZ, MAX_ZONE_LENGTH_M, MAX_ZONE_SENSORS, MIN_RATE_HZ, Sensor,

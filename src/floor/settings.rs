@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::geometry::Point;
 use super::vibration;
 use crate::gait::{AlertRule, Foot, Trim};
 
@@ -137,6 +138,11 @@ impl ZoneSettings {
         let usable = |sensor: &Sensor| sensor.sensitivity_per_g.filter(|per_g| per_g.is_normal());
         let levels_db: Option<Vec<f64>> = self.sensors.iter().map(|s| Some(20.0 * usable(s)?.abs().log10())).collect();
         levels_db.map_or_else(|| vec![0.0; self.sensors.len()], |all| all.iter().map(|db| db - all[0]).collect())
+    }
+
+    /// Where the sensors are, if every one has a position.
+    pub(super) fn sensors_m(&self) -> Option<Vec<Point>> {
+        self.sensors.iter().map(|sensor| Some([sensor.x_m?, sensor.y_m])).collect()
     }
 
     /// Where the zone starts and ends, if every sensor has a position.

@@ -1,16 +1,19 @@
 //! Runs every zone of a reduced stream, a batch at a time.
 
+use std::ops::Range;
+
 use rayon::prelude::*;
 
-use super::channel::DELAY_SAMPLES;
-use super::timebase::{BATCH_TICKS, Timebase};
-use super::zone::{LEAST_GAP_S, LEAST_SHARED_SAMPLES, Zone};
-use super::{Event, Gap, ZoneSettings};
+use super::condition::DELAY_SAMPLES;
+use super::gaps::Gaps;
+use super::timebase::Timebase;
+use super::zone::{LEAST_SHARED_SAMPLES, Zone};
+use super::{Event, ZoneSettings};
 
 /// The start of a stream is held back for this long, to learn the noise from.
 const REHEARSAL_S: f64 = 6.0;
 /// Longer than any detector looks ahead.
-const FLUSH_S: f64 = 0.7;
+const FLUSH_S: f64 = 0.9;
 
 #[derive(Debug)]
 pub(super) struct Site {
@@ -20,17 +23,17 @@ pub(super) struct Site {
     /// Reduced frames that wait for their batch to fill.
     pending: Vec<f32>,
     rehearsed: bool,
-    /// Ticks since the stream began or resumed.
-    ticks: usize,
-    /// The tick from which no sensor of any zone has had a signal.
-    lost_since: Option<usize>,
+    /// Whether a batch was analysed since the stream began or resumed.
+    has_begun: bool,
+    /// The gaps that a logger left in the samples themselves, in all zones at once.
+    gaps: Gaps,
 }
 
 impl Site {
     pub(super) fn new(zones: Vec<ZoneSettings>, channels: usize, reduced_rate_hz: f64) -> Self {
         let time = Timebase { origin_s: -(DELAY_SAMPLES as f64) / reduced_rate_hz, ..Timebase::new(reduced_rate_hz) };
         let zones = zones.into_iter().map(|settings| Zone::new(settings, time)).collect();
-        Self { zones, channels, time, pending: Vec::new(), rehearsed: false, ticks: 0, lost_since: None }
+        Self { zones, channels, time, pending: Vec::new(), rehearsed: false, has_begun: false, gaps: Gaps::default() }
     }
 
     fn batch_len(&self) -> usize {
@@ -75,40 +78,27 @@ impl Site {
             zones.for_each(|zone| zone.push(batch, self.channels, padding));
             self.zones.iter_mut().for_each(|zone| events.append(&mut zone.events));
             if !padding {
-                self.watch_for_gaps(events);
+                let lost_ticks = self.zones.iter().map(Zone::lost_ticks).reduce(|a, b| a & b).unwrap_or(0);
+                events.extend(self.gaps.push(lost_ticks, self.time).into_iter().map(Event::Gap));
+                self.has_begun = true;
             }
         }
         batches.remainder()
     }
 
-    /// Finds the gaps that a logger left in the samples themselves.
-    fn watch_for_gaps(&mut self, events: &mut Vec<Event>) {
-        let lost = self.zones.iter().map(Zone::lost_ticks).reduce(|a, b| a & b).unwrap_or(0);
-        for bit in 0..BATCH_TICKS {
-            if lost >> bit & 1 == 1 {
-                self.lost_since.get_or_insert(self.ticks);
-            } else {
-                self.close_gap(events);
-            }
-            self.ticks += 1;
-        }
-    }
-
-    fn close_gap(&mut self, events: &mut Vec<Event>) {
-        if let Some(since) = self.lost_since.take() {
-            let time_s = self.time.tick_time_s(since).max(self.time.sample_time_s(DELAY_SAMPLES));
-            let duration_s = self.time.tick_time_s(self.ticks) - time_s;
-            events.extend((duration_s >= LEAST_GAP_S).then_some(Event::Gap(Gap { time_s, duration_s })));
-        }
+    /// Notes that the samples of a span of time, which are still to be pushed, were lost.
+    pub(super) fn state_gap(&mut self, loss_s: Range<f64>) {
+        self.zones.iter_mut().for_each(|zone| zone.gaps.state(loss_s.clone()));
+        self.gaps.state(loss_s);
     }
 
     /// Analyses all that is pending and ends every walk: at the end of the stream, or at a gap.
     pub(super) fn end(&mut self, gap_s: Option<f64>, events: &mut Vec<Event>) {
-        if self.ticks == 0 && self.pending.is_empty() {
+        if !self.has_begun && self.pending.is_empty() {
             return;
         }
         self.analyse_pending(events);
-        self.close_gap(events);
+        events.extend(self.gaps.close(self.time).map(Event::Gap));
         let batches = (FLUSH_S / self.time.batch_s()).ceil() as usize + 2;
         let mut padded = std::mem::take(&mut self.pending);
         padded.resize(batches * self.batch_len(), f32::NAN);
@@ -122,7 +112,7 @@ impl Site {
     /// Goes on at `time_s`, after [`end`](Self::end).
     pub(super) fn resume(&mut self, time_s: f64) {
         self.time.origin_s = time_s - DELAY_SAMPLES as f64 / self.time.rate_hz;
-        self.ticks = 0;
+        (self.has_begun, self.gaps) = (false, Gaps::default());
         self.zones.iter_mut().for_each(|zone| zone.restart(self.time));
     }
 }

@@ -81,7 +81,10 @@ pub enum Evidence {
 impl AlertRule {
     /// The alert that `walk` raises, if any. The walk's own trim makes no difference.
     pub fn judge(&self, walk: &Walk) -> Option<Alert> {
-        let unreliable = walk.flags.iter().any(|flag| matches!(flag, Flag::Crowded | Flag::OneSided));
+        let unreliable = walk
+            .flags
+            .iter()
+            .any(|flag| matches!(flag, Flag::Crowded | Flag::OneSided | Flag::Outside | Flag::Frame | Flag::Uncertain));
         let measured = walk.steps.iter().filter(|step| !step.inferred).count();
         if !self.enabled || unreliable || measured < self.min_steps {
             return None;

@@ -68,6 +68,14 @@ pub enum Flag {
     NoGyroscope,
     /// The recording had gravity removed.
     NoGravity,
+    /// The walker was beside the zone, not in it. Raises no alert.
+    Outside,
+    /// A cane or a frame was heard. Its blows are not steps.
+    Aid,
+    /// The aid was a frame, which makes every other step wait for it. Raises no alert.
+    Frame,
+    /// The evidence that anyone walked is thin. Raises no alert.
+    Uncertain,
 }
 
 /// Which way someone crossed the zone.

@@ -6,6 +6,7 @@ pub(crate) mod html;
 pub(crate) mod phone;
 pub(crate) mod record;
 pub(crate) mod study;
+pub(crate) mod trace;
 
 mod cells;
 mod listing;

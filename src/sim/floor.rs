@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use rand::RngExt;
 use serde::Serialize;
 
-use super::{Draws, amplitude, normal, random};
+use super::{Draws, Structure, amplitude, normal, random};
 use crate::floor::{Sensor, ZoneSettings};
 
 /// The spacing of sensors whose positions nobody gave, and the least floor beyond the outermost of them.
@@ -76,6 +76,9 @@ pub(crate) struct Floor {
     /// The x and y of each channel's sensor.
     pub sensors: Vec<[f64; 2]>,
     pub slab: Slab,
+    /// With one, blows go through its modes, and the slab gives only the sensors' noise.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub structure: Option<Structure>,
     pub seed: u64,
 }
 
@@ -91,7 +94,7 @@ impl Floor {
     pub(crate) fn corridor(sensors: usize, length_m: f64, seed: u64) -> Self {
         let x_m = |index: usize| (100.0 * length_m * (index as f64 + 0.5) / sensors as f64).round() / 100.0;
         let sensors = (0..sensors).map(|index| [x_m(index), [0.0, 0.6, -0.6][index % 3]]).collect();
-        Self { length_m, width_m: 2.4, sensors, slab: Slab::CONCRETE, seed }
+        Self { length_m, width_m: 2.4, sensors, slab: Slab::CONCRETE, structure: None, seed }
     }
 
     /// The floor that a zone describes, with a channel for each of its sensors in their order.

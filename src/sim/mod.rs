@@ -6,9 +6,12 @@
 mod building;
 mod fault;
 mod floor;
+mod modal;
 mod noise;
+mod rays;
 mod scene;
 mod simulator;
+mod structure;
 #[cfg(test)]
 mod tests;
 mod traffic;
@@ -23,8 +26,9 @@ pub(crate) use fault::Fault;
 pub(crate) use floor::{Floor, Slab};
 pub(crate) use scene::{Clutter, Scene};
 pub(crate) use simulator::Simulator;
+pub(crate) use structure::Structure;
 pub(crate) use traffic::Traffic;
-pub(crate) use walker::{Pass, Walker};
+pub(crate) use walker::{Aid, Pass, Walker};
 
 /// Each of these draws its own random numbers, so that one more walker changes neither the floor nor the noise.
 #[derive(Clone, Copy)]
@@ -32,6 +36,7 @@ enum Draws {
     Floor,
     Scene,
     Noise,
+    Structure,
 }
 
 fn random(seed: u64, draws: Draws) -> ChaCha8Rng {

@@ -8,6 +8,7 @@ use serde::Serialize;
 
 use super::fault::Failure;
 use super::floor::sensor_name;
+use super::walker::Footfall;
 use super::wave::Blow;
 use super::{Draws, Fault, Floor, Pass, Walker, amplitude, normal, random};
 
@@ -16,6 +17,8 @@ const TAIL_S: f64 = 4.0;
 /// Between a hammer blow and the nearest step of its trial.
 const HAMMER_PAUSE_S: f64 = 1.5;
 const HAMMER_FORCE: f64 = 15.0;
+/// A foot stays down for this long after the other has struck.
+const DOUBLE_SUPPORT_S: f64 = 0.14;
 
 /// What shakes a floor and is not walking.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
@@ -29,9 +32,12 @@ pub(crate) enum Clutter {
     Cart,
     /// Thumps in one place, at the rhythm of a walk.
     Machine,
+    /// A heavy vehicle outside, which shakes the whole floor in swells.
+    Lorry,
 }
 
 impl Clutter {
+    /// What happens indoors.
     pub(crate) const ALL: [Self; 4] = [Self::Door, Self::Drop, Self::Cart, Self::Machine];
 }
 
@@ -41,6 +47,8 @@ pub(super) struct Impact {
     pub place: [f64; 2],
     pub blow: Blow,
     pub force: f64,
+    /// For a foot, how long it bears weight.
+    pub stance_s: Option<f64>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -115,7 +123,16 @@ impl Scene {
 
     fn add_walk(&mut self, at_s: f64, walker: &Walker, trial: Option<u32>) -> f64 {
         let steps = walker.cross(self.floor.length_m, at_s, &mut self.random);
-        steps.iter().for_each(|step| self.strike(step.time_s, [step.x_m, step.y_m], walker.shoes, step.force));
+        for (index, &Footfall { time_s, x_m, y_m, force, .. }) in steps.iter().enumerate() {
+            let next_s = steps.get(index + 1).map_or(60.0 / walker.cadence_spm, |next| next.time_s - time_s);
+            let stance_s = Some(next_s + DOUBLE_SUPPORT_S);
+            self.impacts.push(Impact { time_s, place: [x_m, y_m], blow: walker.shoes, force, stance_s });
+        }
+        for (time_s, place, force) in
+            steps.iter().flat_map(|step| walker.knocks(step, &mut self.random)).collect::<Vec<_>>()
+        {
+            self.strike(time_s, place, Blow::Knock, force);
+        }
         let end_s = steps.last().map_or(at_s, |step| step.time_s);
         self.walks.push(Pass::new(*walker, trial, steps));
         end_s
@@ -139,6 +156,7 @@ impl Scene {
             Clutter::Drop => self.bounce(at_s, [x_m, 0.3 * wall_m], 3.0 * force, 0.4),
             Clutter::Cart => self.cart(at_s, 0.3 * wall_m, force),
             Clutter::Machine => self.machine(at_s, [x_m, 1.5 * wall_m], force),
+            Clutter::Lorry => self.lorry(at_s, force),
         }
         let to_s = self.impacts[before..].iter().fold(at_s, |to_s, impact| impact.time_s.max(to_s));
         self.clutter.push(Disturbance { kind, from_s: at_s, to_s });
@@ -187,8 +205,24 @@ impl Scene {
         }
     }
 
+    /// The ground pushes on the wall's foot at random, hardest as each axle meets a bump.
+    fn lorry(&mut self, at_s: f64, force: f64) {
+        const PUSHES_HZ: f64 = 120.0;
+        const BUMP_S: f64 = 0.12;
+        let duration_s: f64 = self.random.random_range(5.0..12.0);
+        let bumps_s: [f64; 6] = std::array::from_fn(|_| self.random.random_range(0.0..duration_s));
+        for push in 0..(duration_s * PUSHES_HZ) as u32 {
+            let time_s = (f64::from(push) + self.random.random::<f64>()) / PUSHES_HZ;
+            let bumps: f64 = bumps_s.iter().map(|bump_s| (-((time_s - bump_s) / BUMP_S).powi(2)).exp()).sum();
+            let swell = (std::f64::consts::PI * time_s / duration_s).sin().powi(2) * (1.0 + 2.0 * bumps);
+            let place = [self.floor.length_m * self.random.random::<f64>(), -0.8 * self.floor.width_m];
+            let push = normal(&mut self.random, 0.15 * force * swell);
+            self.strike(at_s + time_s, place, Blow::Thud, push);
+        }
+    }
+
     fn strike(&mut self, time_s: f64, place: [f64; 2], blow: Blow, force: f64) {
-        self.impacts.push(Impact { time_s, place, blow, force });
+        self.impacts.push(Impact { time_s, place, blow, force, stance_s: None });
     }
 
     /// Hands over the impacts in the order of time, and forgets their truth.

@@ -126,3 +126,31 @@ fn a_building_puts_each_sensor_on_its_channel() {
     assert_eq!([0, 1, 2, 3].map(|channel| sd(&column(&frames, 4, channel)) > 0.0), [true, false, false, true]);
     assert!(column(&frames, 4, 0) != column(&frames, 4, 3));
 }
+
+#[test]
+fn a_plate_without_beams_has_the_textbook_modes() {
+    let structure = Structure { beam_m: 0.0, ..Structure::CONCRETE };
+    let modes = structure::Modes::of(&Floor::corridor(1, 15.0, 1), structure).modes;
+    let lowest_rad_s = modes.iter().map(|mode| mode.omega_rad_s).fold(f64::MAX, f64::min);
+    // Half a wave along its 20 m, and half a wave across its 7.9 m.
+    let expected_rad_s = std::f64::consts::PI.powi(2) * (150.0 / 20_f64.powi(2) + 190.0 / 7.9_f64.powi(2));
+    assert!((lowest_rad_s / expected_rad_s - 1.0).abs() < 0.001, "{lowest_rad_s}");
+}
+
+#[test]
+fn modes_carry_a_blow_no_faster_than_a_wave_at_any_rate_and_in_any_blocks() {
+    let structure = Some(Structure { mounts_db: 0.0, ..Structure::CONCRETE });
+    let mut scene =
+        Scene::new(Floor { sensors: vec![[0.3, 0.0], [10.0, 0.0]], structure, ..Floor::corridor(2, 12.0, 1) });
+    scene.trial(1.0, &Walker::default());
+    let [slow, fast] = [2_048.0, 8_192.0].map(|rate_hz| {
+        let whole = samples(Simulator::new(&scene, rate_hz).lasting(2.0));
+        let (mut simulator, mut pieces) = (Simulator::new(&scene, rate_hz), vec![0.0; whole.len()]);
+        pieces.chunks_mut(2 * 37).for_each(|piece| simulator.fill(piece));
+        let [near, far] = [0, 1].map(|channel| column(&whole, 2, channel));
+        let [near_s, far_s] = [&near, &far].map(|signal| delay_s(signal, rate_hz, 0.3));
+        assert!(pieces == whole && near_s.abs() < 0.0015 && (0.005..0.04).contains(&far_s), "{near_s} {far_s}");
+        sd(&near)
+    });
+    assert!((slow / fast - 1.0).abs() < 0.1, "{slow} {fast}");
+}

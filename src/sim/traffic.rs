@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rand::RngExt;
 
-use super::{Clutter, Scene, Walker};
+use super::{Aid, Clutter, Scene, Walker};
 
 /// The floor is empty for at least this long between episodes.
 const MIN_QUIET_S: f64 = 3.0;
@@ -22,11 +22,28 @@ pub(crate) struct Traffic {
     pub limps: f64,
     /// The share of people who stop on the way, or turn back.
     pub hesitation: f64,
+    /// The share of steps that scuff.
+    pub scuffs: f64,
+    /// The share of people who are frail, and of those who walk with a cane.
+    pub frail: f64,
+    pub canes: f64,
+    /// The share of episodes in which a lorry passes outside.
+    pub lorries: f64,
 }
 
 impl Default for Traffic {
     fn default() -> Self {
-        Self { quiet_s: 3.0, company: 0.2, clutter: 0.15, limps: 0.12, hesitation: 0.06 }
+        Self {
+            quiet_s: 3.0,
+            company: 0.2,
+            clutter: 0.15,
+            limps: 0.12,
+            hesitation: 0.06,
+            scuffs: 0.0,
+            frail: 0.0,
+            canes: 0.0,
+            lorries: 0.0,
+        }
     }
 }
 
@@ -54,11 +71,22 @@ impl Scene {
             let lag_s = duration_s * self.random.random_range(0.0..1.2);
             end_s = end_s.max(self.clutter(at_s + lag_s, kind));
         }
+        if traffic.lorries > 0.0 && self.happens(traffic.lorries) {
+            let lag_s = duration_s * self.random.random_range(0.0..1.2);
+            end_s = end_s.max(self.clutter(at_s + lag_s, Clutter::Lorry));
+        }
         end_s + MIN_QUIET_S + traffic.quiet_s * self.random.sample::<f64, _>(rand_distr::Exp1)
     }
 
     fn passer_by(&mut self, traffic: &Traffic) -> Walker {
-        let mut walker = self.someone();
+        let mut walker = Walker { scuffs: traffic.scuffs, ..self.someone() };
+        // Traffic without them draws no numbers for them, so that its seeds give what they always did.
+        if traffic.frail > 0.0 && self.happens(traffic.frail) {
+            walker = walker.frail();
+        }
+        if traffic.canes > 0.0 && self.happens(traffic.canes) {
+            (walker.aid, walker.cadence_spm) = (Some(Aid::Cane), 0.88 * walker.cadence_spm);
+        }
         if self.happens(traffic.limps) {
             // People who limp also walk more slowly, and spare the foot that hurts.
             let severity = self.random.random_range(0.4..1.0) * if self.happens(0.5) { 1.0 } else { -1.0 };

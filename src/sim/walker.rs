@@ -12,6 +12,8 @@ use crate::gait::Foot;
 const HALF_STEP_WIDTH_M: f64 = 0.06;
 /// How much longer than the others the step after turning back takes.
 const TURN_S: f64 = 0.35;
+/// How long a step waits for a frame to be moved.
+const FRAME_S: f64 = 0.75;
 
 /// How someone walks. Asymmetries are left minus right.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
@@ -37,6 +39,25 @@ pub(crate) struct Walker {
     pub stop: Option<(f64, f64)>,
     /// After how many metres the walker turns and goes back.
     pub turn_at_m: Option<f64>,
+    /// The share of steps in which the heel grazes the floor before it lands.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub scuffs: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub aid: Option<Aid>,
+}
+
+fn is_zero(share: &f64) -> bool {
+    *share == 0.0
+}
+
+/// What someone leans on.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Aid {
+    /// It lands with the left foot, mostly a little before it.
+    Cane,
+    /// It is lifted and set down ahead before each step of the left foot.
+    Frame,
 }
 
 impl Default for Walker {
@@ -55,6 +76,8 @@ impl Default for Walker {
             first_foot: Foot::Left,
             stop: None,
             turn_at_m: None,
+            scuffs: 0.0,
+            aid: None,
         }
     }
 }
@@ -62,6 +85,17 @@ impl Default for Walker {
 impl Walker {
     pub(crate) fn slow() -> Self {
         Self { cadence_spm: 84.0, step_length_m: 0.54, force: 0.6, variability_pct: 3.0, ..Self::default() }
+    }
+
+    /// Short, soft steps at about half a metre a second.
+    pub(crate) fn frail(self) -> Self {
+        let (cadence_spm, step_length_m) = (0.8 * self.cadence_spm, 0.55 * self.step_length_m);
+        Self { cadence_spm, step_length_m, force: 0.35 * self.force, variability_pct: 4.0, ..self }
+    }
+
+    /// Slow and careful, with a cane.
+    pub(crate) fn with_cane(self) -> Self {
+        Self { cadence_spm: 92.0, step_length_m: 0.55, force: 0.6 * self.force, aid: Some(Aid::Cane), ..self }
     }
 
     pub(crate) fn fast() -> Self {
@@ -106,6 +140,9 @@ impl Walker {
             foot = foot.other();
             let mut vary = || (1.0 + normal(random, self.variability_pct / 100.0)).max(0.5);
             time_s += 60.0 / self.cadence_spm * (1.0 + side(foot) * self.time_asymmetry_pct / 200.0) * vary();
+            if self.aid == Some(Aid::Frame) && foot == Foot::Left {
+                time_s += FRAME_S;
+            }
             let pause_s = stop.take_if(|(at_m, _)| along_m >= *at_m).map(|(_, pause_s)| pause_s);
             (time_s, after_pause) = (time_s + pause_s.unwrap_or(0.0), pause_s.is_some());
             if turn_at_m.take_if(|at_m| along_m >= *at_m).is_some() {
@@ -114,6 +151,32 @@ impl Walker {
             along_m += heading * self.step_length_m.max(0.05) * vary();
         }
         steps
+    }
+}
+
+impl Walker {
+    /// The knocks that go with a step and are none: each a time, a place and a force.
+    pub(super) fn knocks(&self, step: &Footfall, random: &mut ChaCha8Rng) -> Vec<(f64, [f64; 2], f64)> {
+        let (mut knocks, ahead) = (Vec::new(), if self.backward { -1.0 } else { 1.0 });
+        let mut knock = |early_s: f64, ahead_m: f64, aside_m: f64, force: f64| {
+            knocks.push((step.time_s - early_s, [step.x_m + ahead * ahead_m, step.y_m + aside_m], force));
+        };
+        // Only those who scuff draw numbers for it, so that other walkers stay as their seeds made them.
+        if self.scuffs > 0.0 && random.random::<f64>() < self.scuffs {
+            knock(random.random_range(0.03..0.12), -0.1, 0.0, step.force * random.random_range(0.05..0.2));
+        }
+        match self.aid.filter(|_| step.foot == Foot::Left) {
+            Some(Aid::Cane) => {
+                knock(random.random_range(0.0..0.15), 0.15, -0.35 * ahead, amplitude(normal(random, 2.5)))
+            }
+            Some(Aid::Frame) => {
+                for (ahead_m, aside_m) in [(0.45, 0.25), (0.45, -0.25), (0.05, 0.25), (0.05, -0.25)] {
+                    knock(random.random_range(0.55..0.65), ahead_m, aside_m, amplitude(normal(random, 2.5)));
+                }
+            }
+            None => {}
+        }
+        knocks
     }
 }
 

@@ -46,13 +46,22 @@ pub(crate) enum Blow {
 
 impl Blow {
     /// The time constant of the force, and the delay and relative size of the forefoot that follows a heel.
-    fn form(self) -> (f64, f64, f64) {
+    pub(super) fn form(self) -> (f64, f64, f64) {
         match self {
             Self::HardHeel => (0.0009, 0.085, 0.3),
             Self::Shoe => (0.0013, 0.105, 0.25),
             Self::SoftSole => (0.0019, 0.125, 0.35),
             Self::Knock => (0.0003, 0.0, 0.0),
             Self::Thud => (0.004, 0.0, 0.0),
+        }
+    }
+
+    /// The momentum that makes it about as loud as a heel.
+    pub(super) fn momentum(self) -> f64 {
+        match self {
+            Self::Knock => 0.15,
+            Self::Thud => 3.0,
+            Self::HardHeel | Self::Shoe | Self::SoftSole => 1.0,
         }
     }
 }

@@ -4,19 +4,21 @@ use rayon::prelude::*;
 
 use super::{Tally, analyse, passes};
 use crate::floor::{Detector, Event, Fusion, SensorState, SettingsError, ZoneSettings};
-use crate::gait::AlertRule;
-use crate::sim::{Clutter, Fault, Floor, Pass, Scene, Slab, Traffic, Walker};
+use crate::gait::{AlertRule, Flag};
+use crate::sim::{Aid, Clutter, Fault, Floor, Pass, Scene, Slab, Structure, Traffic, Walker};
 use crate::stats::mean;
 
 /// The analysis reduces any higher rate to about this, and simulating it costs the least.
 pub(super) const RATE_HZ: f64 = 2048.0;
-/// Each has a name, a slab, a number of sensors and a length.
-const FLOORS: [(&str, Slab, usize, f64); 4] = [
-    ("concrete", Slab::CONCRETE, Floor::HALLWAY_SENSORS, Floor::HALLWAY_LENGTH_M),
-    ("stiff", Slab::STIFF, 11, 30.0),
-    ("soft", Slab::SOFT, 11, 28.0),
-    ("timber", Slab::TIMBER, 9, 20.0),
+/// Each has a name, a slab, a structure, a number of sensors and a length.
+const CONSTRUCTIONS: [(&str, Slab, Structure, usize, f64); 4] = [
+    ("concrete", Slab::CONCRETE, Structure::CONCRETE, Floor::HALLWAY_SENSORS, Floor::HALLWAY_LENGTH_M),
+    ("stiff", Slab::STIFF, Structure::STIFF, 11, 30.0),
+    ("soft", Slab::SOFT, Structure::SOFT, 11, 28.0),
+    ("timber", Slab::TIMBER, Structure::TIMBER, 9, 20.0),
 ];
+/// The share of steps that scuff on the real walkway.
+const SCUFFS: f64 = 0.25;
 /// Other values of `min_step_time_pct` and `min_energy_db` than the default, for a facility to choose from.
 const THRESHOLDS: [(f64, f64); 2] = [(3.0, 2.0), (10.0, 5.0)];
 const QUIET_S: f64 = 5.0;
@@ -29,10 +31,12 @@ pub(crate) enum Check {
     Company,
     /// Clutter with nobody walking, and walks on failing sensors
     Nuisance,
-    /// Healthy passes with company and clutter: the rate of false alerts
+    /// Healthy passes with company, clutter, canes and lorries: the rate of false alerts
     Healthy,
     /// The share of limps caught, by their size and the number of steps
     Limps,
+    /// Frail walkers, canes, frames, and people in the next room
+    Care,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -55,19 +59,17 @@ type Figures = Result<Vec<Figure>, SettingsError>;
 
 impl Plan {
     pub(crate) fn run(self, check: Check) -> Figures {
-        let mut figures = Vec::new();
+        let on_each = |figures: fn(Self, usize) -> Figures| {
+            Ok((0..CONSTRUCTIONS.len()).map(|floor| figures(self, floor)).collect::<Result<Vec<_>, _>>()?.concat())
+        };
         match check {
-            Check::Healthy => return self.healthy(),
-            Check::Limps => return self.limps(),
-            Check::Walks => (0..FLOORS.len()).try_for_each(|floor| self.walks(floor).map(|new| figures.extend(new)))?,
-            Check::Company => {
-                (0..FLOORS.len()).try_for_each(|floor| self.company(floor).map(|new| figures.extend(new)))?
-            }
-            Check::Nuisance => {
-                (0..FLOORS.len()).try_for_each(|floor| self.nuisance(floor).map(|new| figures.extend(new)))?
-            }
+            Check::Healthy => self.healthy(),
+            Check::Limps => self.limps(),
+            Check::Walks => on_each(Self::walks),
+            Check::Company => on_each(Self::company),
+            Check::Nuisance => on_each(Self::nuisance),
+            Check::Care => on_each(Self::care),
         }
-        Ok(figures)
     }
 
     /// Scenes for each case of the smaller checks.
@@ -118,18 +120,20 @@ impl Plan {
                 ("heel-strike error (ms)", mean(&tally.strike_errors_ms)),
                 ("interval error (ms)", mean(&tally.interval_errors_ms)),
                 ("position error (m)", mean(&tally.position_errors_m)),
+                ("walkers with a speed", Some(tally.speed_errors_pct.len() as f64 / tally.walkers as f64)),
                 ("speed error (%)", mean(&tally.speed_errors_pct)),
                 ("step-length error (%)", mean(&tally.length_errors_pct)),
             ];
             figures.extend(
-                tally.figures(&format!("{}{mode}", FLOORS[floor].0), tally.tracking().into_iter().chain(errors)),
+                tally.figures(&format!("{}{mode}", CONSTRUCTIONS[floor].0), tally.tracking().into_iter().chain(errors)),
             );
         }
         Ok(figures)
     }
 
     fn company(self, floor: usize) -> Figures {
-        let traffic = Traffic { company: 1.0, clutter: 0.0, limps: 0.2, hesitation: 0.0, ..Traffic::default() };
+        let traffic =
+            Traffic { company: 1.0, clutter: 0.0, limps: 0.2, hesitation: 0.0, scuffs: SCUFFS, ..Traffic::default() };
         let pairs = self.on_floor(floor, |scene| episodes(scene, &traffic, 10))?;
         let crowds = self.on_floor(floor, |scene| {
             for at_s in [5.0, 5.3, 9.0, 12.0, 16.0, 20.0, 20.2, 27.0] {
@@ -137,7 +141,7 @@ impl Plan {
                 scene.walk(at_s, &walker);
             }
         })?;
-        let (name, rule) = (FLOORS[floor].0, AlertRule::default());
+        let (name, rule) = (CONSTRUCTIONS[floor].0, AlertRule::default());
         let caught = [("limps caught", pairs.caught(rule))];
         let pairs = pairs.figures(&format!("{name}, pairs"), pairs.tracking().into_iter().chain(caught));
         Ok([pairs, crowds.figures(&format!("{name}, crowds"), crowds.tracking())].concat())
@@ -145,27 +149,58 @@ impl Plan {
 
     fn nuisance(self, floor: usize) -> Figures {
         let clutter = self.on_floor(floor, |scene| {
-            Clutter::ALL.into_iter().fold(QUIET_S, |at_s, kind| scene.clutter(at_s, kind) + QUIET_S);
+            Clutter::ALL
+                .into_iter()
+                .chain([Clutter::Lorry])
+                .fold(QUIET_S, |at_s, kind| scene.clutter(at_s, kind) + QUIET_S);
         })?;
         let faults = self.on_floor(floor, |scene| {
             // As many of the five faults as leave two sensors in three working.
-            let (sensors, first) = (FLOORS[floor].2, scene.someone().cadence_spm as usize);
+            let (sensors, first) = (CONSTRUCTIONS[floor].3, scene.someone().cadence_spm as usize);
             for (number, fault) in Fault::ALL.into_iter().cycle().skip(first).take(sensors / 3).enumerate() {
                 scene.fault((first + 3 * number) % sensors, fault, 0.0..f64::INFINITY);
             }
             one_by_one(scene, 3, |walker| walker);
         })?;
-        let name = FLOORS[floor].0;
+        let name = CONSTRUCTIONS[floor].0;
         let clutter = clutter.figures(&format!("{name}, clutter"), [("walks", Some(clutter.walks.len() as f64))]);
         Ok([clutter, faults.figures(&format!("{name}, faults"), faults.tracking())].concat())
     }
 
+    fn care(self, floor: usize) -> Figures {
+        const LESSONS: usize = 10;
+        let (name, rule, mut figures) = (CONSTRUCTIONS[floor].0, AlertRule::default(), Vec::new());
+        let people: [(&str, &(dyn Fn(Walker) -> Walker + Sync)); 4] = [
+            ("frail", &Walker::frail),
+            ("cane", &Walker::with_cane),
+            ("cane and limp", &|walker| Walker { time_asymmetry_pct: 20.0, ..walker.with_cane() }),
+            ("frame", &|walker| Walker { aid: Some(Aid::Frame), ..walker.frail() }),
+        ];
+        for (kind, change) in people {
+            let tally = self.on_floor(floor, |scene| one_by_one(scene, 3, change))?;
+            let own = [("flagged aid", tally.flagged(Flag::Aid)), ("limps caught", tally.caught(rule))];
+            figures.extend(tally.figures(&format!("{name}, {kind}"), tally.tracking().into_iter().chain(own)));
+        }
+        let tally = self.on_floor(floor, |scene| {
+            (0..LESSONS + 3).fold(QUIET_S, |at_s, number| {
+                let walker = scene.someone();
+                scene.walk(at_s, &Walker { lane_m: if number < LESSONS { walker.lane_m } else { 4.0 }, ..walker })
+                    + QUIET_S
+            });
+        })?;
+        let inside = tally.walks.iter().filter(|walk| !walk.flags.contains(&Flag::Outside)).count();
+        let counts = [("walkers in the zone", self.scenes() * LESSONS), ("walks not flagged outside", inside)];
+        figures.extend(tally.figures(&format!("{name}, next room"), counts.map(|(name, it)| (name, Some(it as f64)))));
+        Ok(figures)
+    }
+
     fn healthy(self) -> Figures {
         const PER_SCENE: usize = 25;
-        let traffic = Traffic { quiet_s: 1.0, company: 0.3, clutter: 0.3, limps: 0.0, ..Traffic::default() };
+        let people = Traffic { scuffs: SCUFFS, frail: 0.1, canes: 0.1, limps: 0.0, ..Traffic::default() };
+        let traffic = Traffic { quiet_s: 1.0, company: 0.3, clutter: 0.3, lorries: 0.1, ..people };
         let script = |scene: &mut Scene| episodes(scene, &traffic, PER_SCENE);
         let tally =
-            self.tally(self.passes.div_ceil(PER_SCENE), |number| built(number % FLOORS.len()), script, |_| ())?;
+            self.tally(self.passes.div_ceil(PER_SCENE), |number| built(number % CONSTRUCTIONS.len()), script, |_| ())?;
         let rates = rules().map(|(name, rule)| {
             let per_1000 = 1000.0 * tally.false_alerts(rule) as f64 / tally.walkers as f64;
             tally.figures(&name, [("false alerts in 1,000", Some(per_1000))])
@@ -188,7 +223,8 @@ impl Plan {
             let length_m = step_length_m * f64::from(steps);
             let limping =
                 |walker| Walker { step_length_m, time_asymmetry_pct: time_pct, force_asymmetry_db: force_db, ..walker };
-            let floor = |_| Floor::corridor((length_m / 2.0).round() as usize, length_m, 0);
+            let corridor = Floor::corridor((length_m / 2.0).round() as usize, length_m, 0);
+            let floor = |_| Floor { structure: Some(Structure::CONCRETE), ..corridor.clone() };
             let tally = self.tally(self.scenes(), floor, |scene| one_by_one(scene, 10, limping), |_| ())?;
             let limp = if force_db > 0.0 { format!("{force_db} dB") } else { format!("{time_pct}%") };
             let caught: Vec<_> =
@@ -215,8 +251,8 @@ impl Tally {
 }
 
 fn built(floor: usize) -> Floor {
-    let (_, slab, sensors, length_m) = FLOORS[floor];
-    Floor { slab, ..Floor::corridor(sensors, length_m, 0) }
+    let (_, slab, structure, sensors, length_m) = CONSTRUCTIONS[floor];
+    Floor { slab, structure: Some(structure), ..Floor::corridor(sensors, length_m, 0) }
 }
 
 /// Beyond the asymmetry that the simulator gives healthy people.
@@ -235,7 +271,7 @@ fn rules() -> impl Iterator<Item = (String, AlertRule)> {
 
 fn one_by_one(scene: &mut Scene, walkers: usize, change: impl Fn(Walker) -> Walker) {
     (0..walkers).fold(QUIET_S, |at_s, _| {
-        let walker = change(scene.someone());
+        let walker = change(Walker { scuffs: SCUFFS, ..scene.someone() });
         scene.walk(at_s, &walker) + QUIET_S
     });
 }

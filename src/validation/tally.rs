@@ -1,6 +1,6 @@
 //! Holds reported walks against the truth.
 
-use crate::gait::{AlertRule, Walk};
+use crate::gait::{AlertRule, Flag, Walk};
 use crate::sim::Pass;
 use crate::stats::mean;
 
@@ -99,6 +99,11 @@ impl Tally {
 
     pub(super) fn whole_share(&self) -> f64 {
         self.whole_walkers as f64 / self.walkers as f64
+    }
+
+    /// The share of the walks that have a flag.
+    pub(super) fn flagged(&self, flag: Flag) -> Option<f64> {
+        mean(&self.walks.iter().map(|walk| f64::from(walk.flags.contains(&flag))).collect::<Vec<_>>())
     }
 
     /// The share of the limping walkers who raise an alert under `rule`.

@@ -5,6 +5,7 @@ use rusqlite::{Connection, TransactionBehavior, params};
 
 use super::{HOUR_MS, SLOT_MS, pack};
 use crate::floor::{SensorState, SensorStatus};
+use crate::gait::Flag;
 use crate::report::events::Ids;
 use crate::report::record::{Record, Rule};
 
@@ -130,7 +131,8 @@ fn record(db: &Connection, record: &Record, now_ms: i64) -> anyhow::Result<()> {
     let is_new = insert.execute(values)? == 1;
 
     let walk = if let Record::Walk(walk) = record { Some(&walk.walk) } else { None };
-    if !is_new || (walk.is_none() && walk_id.is_none()) {
+    let is_counted = walk.map_or(walk_id.is_some(), |walk| !walk.flags.contains(&Flag::Outside));
+    if !is_new || !is_counted {
         return Ok(());
     }
     let (speed, cadence) = walk.map_or((None, None), |walk| (walk.speed_m_s, walk.cadence_spm));

@@ -9,7 +9,8 @@ use super::plots::Bins;
 use super::recording::{self, Overview};
 use super::signal::Run;
 use super::walk::{Portrait, span_s, spelled, values};
-use crate::floor::{Analyser, Event, Fusion, SettingsError, ZoneSettings};
+use crate::floor::trace::{Signals, Trace};
+use crate::floor::{Analyser, Event, Fusion, Learned, SettingsError, ZoneSettings};
 use crate::gait::{Summary, Trim, Walk};
 use crate::report::columns::name_of;
 use crate::report::record::{Record, WalkRecord};
@@ -21,6 +22,8 @@ const FUSIONS: [(Fusion, &str); 3] =
     [(Fusion::Single, "one sensor"), (Fusion::All, "all sensors"), (Fusion::Best, "the best sensor for each step")];
 /// How many of a recording's zones get figures.
 const MAX_ZONES: usize = 8;
+/// How many of a zone's rejected tracks are listed.
+const MAX_REJECTED: usize = 30;
 
 /// Starts the report of the `records` that came from `files`.
 pub(crate) fn summary(files: &[String], records: &[Record]) -> Page {
@@ -35,6 +38,7 @@ pub(crate) struct Facts {
     pub rate_hz: f64,
     pub units: Option<String>,
     pub start: Option<jiff::Timestamp>,
+    pub learned: Learned,
 }
 
 /// A second look at a recording whose walks are known, which gathers what the figures need.
@@ -43,8 +47,9 @@ pub(crate) struct Survey {
     frames: u64,
     zones: Vec<Zone>,
     zones_left_out: usize,
-    /// Analyses three copies of each zone, one for each way of fusing, named by their places in `zones` and `FUSIONS`.
-    analyser: Option<Analyser>,
+    /// Analyses a copy of each zone for each way of fusing, named by their places in `zones` and `FUSIONS`. It traces
+    /// the copies that fuse as their zones do.
+    analyser: Analyser,
 }
 
 struct Zone {
@@ -54,6 +59,8 @@ struct Zone {
     sensor: usize,
     overview: Overview,
     shown: Vec<Shown>,
+    /// The first tracks that were no walk, as rows of a table, and the number of all.
+    rejected: (Vec<Vec<String>>, usize),
 }
 
 struct Shown {
@@ -84,18 +91,20 @@ impl Survey {
             Zone::new(settings, &walks, recording::chosen(&walks, records, parts), facts.rate_hz)
         };
         let zones: Vec<Zone> = zones.into_iter().map(survey).collect();
-        let mut copies = Vec::new();
-        for (place, zone) in zones.iter().enumerate().filter(|(_, zone)| zone.compares_fusions()) {
+        let (mut copies, mut names, mut traced) = (Vec::new(), Vec::new(), Vec::new());
+        for (place, zone @ Zone { settings, .. }) in zones.iter().enumerate() {
             for (way, (fusion, _)) in FUSIONS.into_iter().enumerate() {
-                copies.push(ZoneSettings {
-                    name: (place * FUSIONS.len() + way).to_string(),
-                    fusion,
-                    ..zone.settings.clone()
-                });
+                let name = (place * FUSIONS.len() + way).to_string();
+                traced.extend((fusion == settings.fusion).then(|| name.clone()));
+                if fusion == settings.fusion || zone.compares_fusions() {
+                    names.push((settings.name.as_str(), name.clone()));
+                    copies.push(ZoneSettings { name, fusion, ..settings.clone() });
+                }
             }
         }
-        let analyser =
-            (!copies.is_empty()).then(|| Analyser::new(copies, facts.channels, facts.rate_hz)).transpose()?;
+        let mut analyser = Analyser::new(copies, facts.channels, facts.rate_hz)?;
+        analyser.restore(&facts.learned.renamed(names));
+        analyser.start_traces(|copy| traced.contains(&copy.name));
         Ok(Self { facts, frames: 0, zones, zones_left_out, analyser })
     }
 
@@ -108,18 +117,23 @@ impl Survey {
             for sensor in zone.shown.iter().map(|it| it.sensor).chain([zone.sensor]).collect::<BTreeSet<_>>() {
                 let samples = block.iter().skip(zone.settings.sensors[sensor].channel).step_by(channels);
                 let run = Run { start_s, rate_hz, values: &samples.map(|&sample| sample.into()).collect::<Vec<_>>() };
-                zone.shown.iter_mut().filter(|it| it.sensor == sensor).for_each(|it| it.portrait.push(run));
+                zone.shown
+                    .iter_mut()
+                    .filter(|it| it.sensor == sensor)
+                    .flat_map(|it| it.portrait.excerpts())
+                    .for_each(|it| it.push(run));
                 if sensor == zone.sensor {
                     zone.overview.push(run);
                 }
             }
         }
         let mut events = Vec::new();
-        self.analyser.iter_mut().for_each(|analyser| analyser.push(block, &mut events));
+        self.analyser.push(block, &mut events);
         self.sort(events);
     }
 
     fn sort(&mut self, events: Vec<Event>) {
+        self.zones.iter_mut().zip(self.analyser.take_traces()).for_each(|(zone, trace)| zone.note(&trace));
         for event in events {
             let Event::Walk(pass) = event else { continue };
             let Ok(copy) = pass.zone.parse::<usize>() else { continue };
@@ -135,7 +149,7 @@ impl Survey {
     /// Adds a section for each zone.
     pub fn show(mut self, page: &mut Page) {
         let mut events = Vec::new();
-        self.analyser.take().into_iter().for_each(|analyser| analyser.finish(&mut events));
+        self.analyser.end(&mut events);
         self.sort(events);
         let Facts { file, rate_hz, units, start, .. } = &self.facts;
         let unit = units.as_deref().unwrap_or("unit").replace("^2", "²");
@@ -161,11 +175,17 @@ impl Survey {
             zone.overview.show(page, [&signal, &unit, &zone.source(zone.sensor)], Vec::new());
             recording::note_choice(page, zone.shown.len(), zone.walks);
             for shown in &zone.shown {
-                shown.portrait.show(page, &signal, &zone.source(shown.sensor), "energy (× noise floor)");
+                let panels = format!(
+                    "{}; the same as the detector whitened it; the ratio that triggered it there, of each 25 ms window's \
+                     RMS to that of the one before",
+                    zone.source(shown.sensor)
+                );
+                shown.portrait.show(page, &signal, &panels, "energy (× noise floor)");
                 if zone.compares_fusions() {
                     shown.show_fusions(page);
                 }
             }
+            zone.show_rejected(page);
         }
         if self.zones_left_out > 0 {
             page.notes(&[format!("{file}: no figures for {} more.", count(self.zones_left_out, "zone"))]);
@@ -195,7 +215,49 @@ impl Zone {
             fused: Default::default(),
         };
         let shown = chosen.into_iter().map(show).collect();
-        Self { walks: walks.len(), sensor, overview: Overview::new(walks, rate_hz, 1.0), shown, settings }
+        Self {
+            walks: walks.len(),
+            sensor,
+            overview: Overview::new(walks, rate_hz, 1.0),
+            shown,
+            rejected: Default::default(),
+            settings,
+        }
+    }
+
+    /// Takes what the figures need from the zone's latest trace.
+    fn note(&mut self, trace: &Trace) {
+        let values = |signals: &Signals, column: usize| signals.column(column).map(f64::from).collect::<Vec<_>>();
+        for Shown { portrait, sensor, .. } in &mut self.shown {
+            let weights = trace.pools.iter().map(|pool| pool.weights[*sensor]).enumerate();
+            let pool = weights.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(pool, _)| pool);
+            let (whitened, ratio) = (values(&trace.whitened, *sensor), values(&trace.ratio, pool));
+            for excerpt in portrait.excerpts() {
+                excerpt.push_whitened(Run {
+                    start_s: trace.whitened.start_s,
+                    rate_hz: trace.whitened.rate_hz,
+                    values: &whitened,
+                });
+                excerpt.push_ratio(Run { start_s: trace.ratio.start_s, rate_hz: trace.ratio.rate_hz, values: &ratio });
+            }
+        }
+        let (rows, count) = &mut self.rejected;
+        for (track, rejection) in trace.tracks.iter().filter_map(|it| Some((&it.track, it.rejection?))) {
+            let times = [track.links.first(), track.links.last()].map(|link| Decimals(1).of(link.map(|it| it.time_s)));
+            let row = [rejection.meaning().to_owned()].into_iter().chain(times).chain([track.links.len().to_string()]);
+            rows.extend((rows.len() < MAX_REJECTED).then(|| row.collect()));
+            *count += 1;
+        }
+    }
+
+    fn show_rejected(&self, page: &mut Page) {
+        let (rows, count) = &self.rejected;
+        if !rows.is_empty() {
+            let part =
+                if *count > rows.len() { format!(": the first {} of {count}", rows.len()) } else { String::new() };
+            let header = ["reason", "from (s)", "to (s)", "impacts"];
+            page.table(&Listing::new(format!("Tracks that were rejected as no walk{part}"), &header, rows.clone()));
+        }
     }
 
     fn compares_fusions(&self) -> bool {

@@ -3,7 +3,7 @@
 use super::chart::{GREEN, ORANGE, Shape, WHOLE};
 use super::page::Page;
 use super::recording::{self, Overview};
-use super::signal::Run;
+use super::signal::{Run, rms_ratios};
 use super::walk::Portrait;
 use crate::gait::{AlertRule, Walk};
 use crate::phone::{Analysis, Trace, name_of};
@@ -66,8 +66,15 @@ fn show(page: &mut Page, analysis: &Analysis, walks: &[&WalkRecord], chosen: Vec
     for record in chosen {
         let walk = with_energy(&record.walk, &analysis.traces);
         let mut portrait = Portrait::new(WalkRecord { walk, ..record.clone() }, rate_hz);
-        analysis.traces.iter().for_each(|trace| portrait.push(run(trace)));
-        portrait.show(page, label, &source, "RMS to the next step (m/s²)");
+        for excerpt in portrait.excerpts() {
+            for signal in analysis.traces.iter().map(|trace| run(trace).within(excerpt.span_s)).collect::<Vec<_>>() {
+                let (rate_hz, values) = rms_ratios(signal);
+                excerpt.push(signal);
+                excerpt.push_ratio(Run { start_s: signal.start_s + 0.5 / rate_hz, rate_hz, values: &values });
+            }
+        }
+        let panels = format!("{source}; the RMS of each short window over that of the one before");
+        portrait.show(page, label, &panels, "RMS to the next step (m/s²)");
     }
 }
 

@@ -5,7 +5,7 @@ use plotters::style::RGBColor;
 use super::chart::{Mark, Point, Shape};
 use crate::dsp::welch;
 
-/// The published detector's window.
+/// The published floor detector's window.
 const RATIO_WINDOW_S: f64 = 0.025;
 /// The RMS of fewer samples is mostly chance.
 const MIN_RATIO_SAMPLES: usize = 5;
@@ -110,47 +110,57 @@ fn joined([a, b]: [f64; 2], [low, high]: [f64; 2]) -> [f64; 2] {
     [a.min(low), b.max(high)]
 }
 
-/// A stretch of the signal, with the ratio of each window's RMS to that of the window before.
+/// A stretch of the signal, and of what was made of it.
 #[derive(Debug, Clone)]
 pub(super) struct Excerpt {
     pub span_s: [f64; 2],
-    pub window_s: f64,
     pub signal: Envelope,
-    pub ratio: Envelope,
-    window: Vec<f64>,
-    window_samples: usize,
-    /// The signal's slow mean and the last window's RMS, unless that window had a gap.
-    last: Option<(f64, f64)>,
+    /// Only a floor's analysis has this.
+    pub whitened: Option<Envelope>,
+    /// Of each window's RMS to that of the window before.
+    pub ratio: Option<Envelope>,
+    bins: usize,
 }
 
 impl Excerpt {
     pub fn new(span_s: [f64; 2], rate_hz: f64, bins: usize) -> Self {
-        let window_samples = ((RATIO_WINDOW_S * rate_hz).round() as usize).max(MIN_RATIO_SAMPLES);
-        let (window_s, samples) = (window_samples as f64 / rate_hz, (span_s[1] - span_s[0]) * rate_hz);
-        let signal = Envelope::new((samples / bins as f64).ceil().max(1.0) / rate_hz, bins + 2);
-        let ratio = Envelope::new(window_s, 2 * bins);
-        Self { span_s, window_s, signal, ratio, window: Vec::new(), window_samples, last: None }
+        Self { span_s, signal: Self::envelope(span_s, rate_hz, bins), whitened: None, ratio: None, bins }
+    }
+
+    fn envelope([from_s, to_s]: [f64; 2], rate_hz: f64, bins: usize) -> Envelope {
+        Envelope::new(((to_s - from_s) * rate_hz / bins as f64).ceil().max(1.0) / rate_hz, bins + 2)
     }
 
     pub fn push(&mut self, run: Run<'_>) {
-        let run = run.within(self.span_s);
-        self.signal.push(run);
-        for (sample, &value) in run.values.iter().enumerate() {
-            self.window.push(value);
-            if self.window.len() == self.window_samples {
-                self.end_window(run.time_s(sample + 1) - self.window_s / 2.0);
-            }
-        }
+        self.signal.push(run.within(self.span_s));
     }
 
-    fn end_window(&mut self, middle_s: f64) {
-        let samples = self.window_samples as f64;
-        let mean = self.window.iter().sum::<f64>() / samples;
-        let offset = self.last.map_or(mean, |(offset, _)| offset + (mean - offset) * self.window_s / OFFSET_S);
-        let rms = (self.window.drain(..).map(|value| (value - offset).powi(2)).sum::<f64>() / samples).sqrt();
-        self.ratio.add(middle_s, self.last.map_or(f64::NAN, |(_, before)| rms / before));
-        self.last = rms.is_finite().then_some((offset, rms));
+    pub fn push_whitened(&mut self, run: Run<'_>) {
+        let Self { span_s, bins, .. } = *self;
+        self.whitened.get_or_insert_with(|| Self::envelope(span_s, run.rate_hz, bins)).push(run.within(span_s));
     }
+
+    pub fn push_ratio(&mut self, run: Run<'_>) {
+        let Self { span_s, bins, .. } = *self;
+        self.ratio.get_or_insert_with(|| Self::envelope(span_s, run.rate_hz, 2 * bins)).push(run.within(span_s));
+    }
+}
+
+/// The ratio of each window's RMS to that of the window before, for a signal whose analysis has none. Returns the
+/// windows' rate, and for each the ratio at its middle.
+pub(super) fn rms_ratios(run: Run<'_>) -> (f64, Vec<f64>) {
+    let samples = ((RATIO_WINDOW_S * run.rate_hz).round() as usize).max(MIN_RATIO_SAMPLES);
+    let window_s = samples as f64 / run.rate_hz;
+    // The signal's slow mean and the last window's RMS, unless that window had a gap.
+    let mut last: Option<(f64, f64)> = None;
+    let ratio = |window: &[f64]| {
+        let mean = window.iter().sum::<f64>() / samples as f64;
+        let offset = last.map_or(mean, |(offset, _)| offset + (mean - offset) * window_s / OFFSET_S);
+        let rms = (window.iter().map(|value| (value - offset).powi(2)).sum::<f64>() / samples as f64).sqrt();
+        std::mem::replace(&mut last, rms.is_finite().then_some((offset, rms)))
+            .map_or(f64::NAN, |(_, before)| rms / before)
+    };
+    (1.0 / window_s, run.values.chunks_exact(samples).map(ratio).collect())
 }
 
 /// The mean spectrum of the stretches in which someone walks, and that of the rest.
@@ -254,17 +264,11 @@ mod tests {
     }
 
     #[test]
-    fn the_ratio_is_the_rise_in_rms_whatever_the_offset_and_the_blocks() {
+    fn the_ratio_is_the_rise_in_rms_whatever_the_offset() {
         let tone = |n: u32| 9.81 + if n < 500 { 0.01 } else { 0.08 } * (TAU * 0.2 * f64::from(n)).sin();
-        let values: Vec<f64> = (0..1000).map(tone).collect();
-        let mut excerpt = Excerpt::new([0.0, 1.0], 1000.0, 100);
-        for (block, values) in (0..).zip(values.chunks(37)) {
-            excerpt.push(Run { start_s: f64::from(block) * 0.037, ..run(values) });
-        }
-        let ratios = &excerpt.ratio.peaks(INK)[0].points;
-        let expected = |time_s: f64| if (0.5..0.525).contains(&time_s) { 8.0 } else { 1.0 };
-        assert_eq!(ratios.len(), 39);
-        assert!(ratios.iter().all(|&(time_s, ratio)| (ratio - expected(time_s)).abs() < 1e-6), "{ratios:?}");
+        let (rate_hz, ratios) = rms_ratios(run(&(0..1000).map(tone).collect::<Vec<_>>()));
+        assert!(rate_hz == 40.0 && ratios.len() == 40 && ratios[0].is_nan());
+        assert!((1..40).all(|at| (ratios[at] - if at == 20 { 8.0 } else { 1.0 }).abs() < 1e-6), "{ratios:?}");
     }
 
     #[test]

@@ -4,7 +4,7 @@ use super::axis::{Axis, extent};
 use super::chart::{Chart, Figure, GREEN, GREY, INK, Mark, SIGNAL, Shape, WHOLE, colour};
 use super::page::Page;
 use super::plots::{Bins, boxes};
-use super::signal::{Excerpt, Run};
+use super::signal::Excerpt;
 use crate::gait::{Foot, Step, Summary, Walk};
 use crate::report::columns::name_of;
 use crate::report::record::WalkRecord;
@@ -54,12 +54,11 @@ impl Portrait {
         Self { whole, close_up: Excerpt::new([from_s, from_s + CLOSE_UP_S], rate_hz, 500), record }
     }
 
-    pub fn push(&mut self, run: Run<'_>) {
-        self.whole.push(run);
-        self.close_up.push(run);
+    pub fn excerpts(&mut self) -> [&mut Excerpt; 2] {
+        [&mut self.whole, &mut self.close_up]
     }
 
-    /// `signal` names the samples' axis, `source` says whose they are, and `energy` names the steps' energy.
+    /// `signal` names the samples' axis, `source` says what the panels of signals show, and `energy` names the steps' energy.
     pub fn show(&self, page: &mut Page, signal: &str, source: &str, energy: &str) {
         let WalkRecord { id, trial, walk, .. } = &self.record;
         let trial = trial.map(|trial| format!(", trial {trial}")).unwrap_or_default();
@@ -75,18 +74,15 @@ impl Portrait {
         ]);
         let part =
             if self.whole.span_s[0] > span_s(walk)[0] { " Only the middle of this long walk is shown." } else { "" };
-        let caption = format!(
-            "From the top: {source}; the RMS of each {:.0} ms window over that of the one before; and how far the walk \
-             had come.{part}",
-            1e3 * self.whole.window_s
-        );
+        let caption = format!("From the top: {source}; and how far the walk had come.{part}");
         let mut panels = self.panels(&self.whole, signal, false);
         panels.iter_mut().for_each(|panel| panel.x.label.clear());
         panels.push(self.progress());
         page.figure(&Figure::new(format!("Steps of walk {id}"), caption, panels).in_columns(1, 165));
         let (panels, caption) =
             (self.panels(&self.close_up, signal, true), "The same at mid-walk, with a line at each heel strike.");
-        page.figure(&Figure::new(format!("Close-up of walk {id}"), caption, panels).in_columns(2, 200));
+        let columns = panels.len();
+        page.figure(&Figure::new(format!("Close-up of walk {id}"), caption, panels).in_columns(columns, 200));
         let caption = format!(
             "Histograms with normal fits, and boxes of the quartiles, over the steps that the statistics use (trim: {}). \
              A limp shows in the intervals, not in the cycle times, since each cycle holds one step of each foot.",
@@ -112,7 +108,7 @@ impl Portrait {
         [a, b, Shape::Rings.at(GREY, points(None)).named("inferred from the rhythm")]
     }
 
-    /// The signal and its RMS ratio, with the heel strikes above each.
+    /// The signals and their RMS ratio, with the heel strikes above each.
     fn panels(&self, excerpt: &Excerpt, signal: &str, close: bool) -> Vec<Chart> {
         let panel = |y: Axis, mut marks: Vec<Mark>, top: f64| {
             let strikes = self.strikes(excerpt.span_s, |_, _| Some(top));
@@ -123,14 +119,20 @@ impl Portrait {
             Chart::new(Axis::linear("time (s)").within(excerpt.span_s), y, marks.into_iter().chain(strikes))
         };
         let range = |marks: &[Mark]| extent(marks.iter().flat_map(|mark| &mark.points).map(|(_, y)| *y));
-        let (band, ratio) = (excerpt.signal.band(SIGNAL), excerpt.ratio.peaks(GREEN));
-        let ([low, high], peak) = (range(&band).unwrap_or_default(), range(&ratio).map_or(2.0, |it| it[1].max(2.0)));
+        let waves = [(signal, Some(&excerpt.signal)), ("whitened", excerpt.whitened.as_ref())];
+        let waves = waves.into_iter().filter_map(|(label, envelope)| {
+            let band = envelope?.band(SIGNAL);
+            let [low, high] = range(&band).unwrap_or_default();
+            Some(panel(Axis::linear(label), band, high + 0.1 * (high - low)))
+        });
+        let ratio = excerpt.ratio.as_ref().map(|ratio| ratio.peaks(GREEN)).unwrap_or_default();
+        let peak = range(&ratio).map_or(2.0, |it| it[1].max(2.0));
         // Only a logarithmic axis shows the far steps beside the near ones. It starts at 1, where nothing changes.
         let ratio = match close {
             true => panel(Axis::linear("RMS ratio"), ratio, 1.1 * peak),
             false => panel(Axis::log("RMS ratio").within([1.0, peak.powf(1.18)]), ratio, peak.powf(1.1)),
         };
-        vec![panel(Axis::linear(signal), band, high + 0.1 * (high - low)), ratio]
+        waves.chain([ratio]).collect()
     }
 
     /// Position against time or, where that is not known, the nearest thing to it.

@@ -110,3 +110,4 @@ fn gaps(events: &[Event]) -> Vec<(f64, f64)> {
 mod hardware;
 mod people;
 mod streams;
+mod structures;

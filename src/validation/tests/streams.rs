@@ -117,12 +117,43 @@ fn what_was_learned_survives_storage_and_is_kept_only_for_the_same_sensors() {
 }
 
 #[test]
-fn the_first_format_of_what_was_learned_is_still_understood() {
+fn the_first_format_of_what_was_learned_opens_and_the_floor_is_learned_anew() {
     let stored = r#"{"version": 1, "zones": {"hall": {"sensors_m": [[0.0, 0.0], [1.5, 0.0], [3.0, 0.0]], "walks": 9,
         "gains_db": [1.0, -0.5, 0.0], "spreading_db": 11.0, "loss_db_per_m": 1.5, "slowness_s_per_m": 0.002,
         "coupling": [[0.5, 3.0], [0, 0], [0, 0], [0, 0], [0, 0], [0, 0], [0, 0], [0, 0], [0, 0], [0, 0], [0, 0], [0, 0], [0, 0]]}}}"#;
-    let sensors = (0..3).map(|n| crate::floor::Sensor::new(format!("s{n}"), n).at(1.5 * n as f64, 0.0)).collect();
-    let (learned, mut analyser) = (serde_json::from_str(stored).unwrap(), analyser(ZoneSettings::new("hall", sensors)));
+    let (learned, mut analyser): (Learned, _) = (serde_json::from_str(stored).unwrap(), three_in_a_row());
     analyser.restore(&learned);
-    assert_eq!(analyser.learned(), learned);
+    assert_eq!(analyser.learned(), three_in_a_row().learned());
+    assert!(learned.note().unwrap().contains("learned anew"));
+}
+
+#[test]
+fn the_second_format_of_what_was_learned_is_still_understood() {
+    let stored = include_str!("../../../tests/fixtures/learned-format-2.json");
+    let (learned, mut analyser): (Learned, _) = (serde_json::from_str(stored).unwrap(), three_in_a_row());
+    analyser.restore(&learned);
+    assert!(analyser.learned() == learned && learned != three_in_a_row().learned() && learned.note().is_none());
+}
+
+fn three_in_a_row() -> Analyser {
+    let sensors = (0..3).map(|n| crate::floor::Sensor::new(format!("s{n}"), n).at(1.5 * n as f64, 0.0)).collect();
+    analyser(ZoneSettings::new("hall", sensors))
+}
+
+#[test]
+fn a_loss_that_the_source_states_ends_the_walk_however_short_and_costs_no_step() {
+    let scene = one(Walker::default());
+    let (mut samples, steps) = (samples(&scene, RATE_HZ), &scene.passes()[0].steps);
+    let at_s = (steps[1].time_s + 0.3).ceil();
+    for frames in [1, 300] {
+        let (mut analyser, mut events) = (analyser(zone()), Vec::new());
+        analyser.push(span(&mut samples, 0.0, at_s), &mut events);
+        assert!(!analyser.bridge(RATE_HZ as u64, &mut events) && analyser.bridge(frames, &mut events));
+        events.extend(feed(analyser, [&*span(&mut samples, at_s + frames as f64 / RATE_HZ, f64::MAX)]));
+        let tally = tally(&scene, &events);
+        assert!(
+            tally.walks.len() == 2 && tally.matched_steps + 1 >= steps.len() && gaps(&events).is_empty(),
+            "{frames}"
+        );
+    }
 }

@@ -10,6 +10,10 @@ export const flag = lookUp({
   cut: { name: "Cut", text: "The walk reached the length limit, and goes on in another record." },
   gap: { name: "Gap", text: "Samples were lost, which cut the walk short." },
   sensor_fault: { name: "Sensor fault", text: "A faulty sensor of the zone was left out." },
+  outside: { name: "Outside", text: "The walker was beside the zone, not in it. No alert, and not counted in trends." },
+  aid: { name: "Aid", text: "A cane or a frame was heard. Its blows are not counted as steps." },
+  frame: { name: "Frame", text: "Every other step waited for a walking frame, so this walk raises no alert." },
+  uncertain: { name: "Uncertain", text: "The evidence that anyone walked is thin, so this raises no alert." },
 });
 
 export const sensorState = lookUp({

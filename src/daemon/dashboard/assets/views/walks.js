@@ -21,9 +21,12 @@ function rhythm({ steps, step_interval_s: typical }) {
   );
 }
 
+/** The flags of walks that raise no alert, however uneven. */
+const UNJUDGED = ["crowded", "outside", "frame", "uncertain"];
+
 function verdict({ alert_id, flags, step_time_asymmetry }) {
   if (alert_id != null) return status("warn", "Uneven");
-  return html("span.muted", flags.includes("crowded") || !step_time_asymmetry ? "Not judged" : "No alert");
+  return html("span.muted", flags.some((flag) => UNJUDGED.includes(flag)) || !step_time_asymmetry ? "Not judged" : "No alert");
 }
 
 export function walkTable(walks, withZone, { brief = false } = {}) {

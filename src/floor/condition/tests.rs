@@ -1,0 +1,111 @@
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::*;
+use crate::floor::SensorState;
+
+/// White noise with an RMS of 1.
+pub(in crate::floor) fn noise(seed: u64, count: usize) -> Vec<f32> {
+    let mut random = ChaCha8Rng::seed_from_u64(seed);
+    (0..count).map(|_| random.sample(rand_distr::StandardNormal)).collect()
+}
+
+/// Adds a wave that starts at `at_s` and falls by a factor of e in `ring_s`.
+pub(in crate::floor) fn ring(signal: &mut [f32], time: Timebase, at_s: f64, [size, pitch_hz, ring_s]: [f64; 3]) {
+    for (sample, count) in signal.iter_mut().skip((at_s * time.rate_hz) as usize).zip(0..) {
+        let since_s = f64::from(count) / time.rate_hz;
+        *sample += (size * (std::f64::consts::TAU * pitch_hz * since_s).sin() * (-since_s / ring_s).exp()) as f32;
+    }
+}
+
+/// A channel that has learned the noise of a signal's first 6 s.
+pub(in crate::floor) fn rehearsed(signal: &[f32], time: Timebase) -> Channel {
+    let mut channel = Channel::new(time);
+    let batches = signal[..time.samples(6.0)].chunks_exact(time.batch_samples());
+    channel.rehearse(batches.map(|batch| batch.iter().copied()));
+    channel
+}
+
+/// For each band, the mean power over the noise floor in the 0.1 s from `at_s`.
+fn band_powers(signal: &[f32], time: Timebase, at_s: f64) -> [f32; 3] {
+    let mut channel = rehearsed(signal, time);
+    signal[..time.samples(at_s + 1.0)]
+        .chunks_exact(time.batch_samples())
+        .for_each(|it| channel.push(it.iter().copied()));
+    let first = time.tick_at(at_s + DELAY_SAMPLES as f64 / time.rate_hz);
+    std::array::from_fn(|band| {
+        let (powers, first) = (&channel.band_powers[band], first + lags(time)[band]);
+        mean_present(powers.ticks.get(first..first + time.ticks(0.1))) / powers.noise.unwrap().power
+    })
+}
+
+#[test]
+fn each_band_hears_its_own_frequencies() {
+    let time = Timebase::new(2048.0);
+    for (pitch_hz, loud, quiet) in [(12.0, WEIGHT, HEEL), (70.0, HEEL, WEIGHT), (500.0, BROAD, HEEL)] {
+        let mut signal = noise(1, time.samples(12.0));
+        ring(&mut signal, time, 9.0, [20.0, pitch_hz, 0.2]);
+        let powers = band_powers(&signal, time, 9.0);
+        assert!(powers[loud] > 50.0 && powers[loud] > 20.0 * powers[quiet], "{pitch_hz} Hz: {powers:?}");
+    }
+}
+
+#[test]
+fn whitening_uncovers_a_blow_under_a_hum() {
+    let time = Timebase::new(1000.0);
+    let mut signal = noise(2, time.samples(12.0));
+    ring(&mut signal, time, 0.0, [20.0, 49.0, f64::INFINITY]);
+    assert!(band_powers(&signal, time, 9.0)[HEEL] < 2.0);
+    // It adds a tenth to the power of the hum.
+    ring(&mut signal, time, 9.0, [10.0, 85.0, 0.1]);
+    assert!(band_powers(&signal, time, 9.0)[HEEL] > 10.0);
+}
+
+#[test]
+fn the_noise_floor_is_that_between_the_steps_in_any_unit() {
+    let time = Timebase::new(1000.0);
+    for unit in [1e-9, 1.0, 1e9] {
+        let mut signal = noise(3, time.samples(6.0));
+        (0..10).for_each(|step| ring(&mut signal, time, 0.6 * f64::from(step), [100.0, 60.0, 0.02]));
+        signal.iter_mut().for_each(|sample| *sample *= unit);
+        let floor = rehearsed(&signal, time).noise_floor().unwrap() / f64::from(unit);
+        assert!((0.9..1.15).contains(&floor), "{unit}: {floor}");
+    }
+}
+
+#[test]
+fn missing_samples_cost_only_their_own_ticks_at_any_rate() {
+    for rate_hz in [100.0, 1000.0, 2048.0] {
+        let time = Timebase::new(rate_hz);
+        let mut signal = noise(4, time.samples(8.0));
+        signal[time.samples(7.0)..time.samples(7.1)].fill(f32::NAN);
+        let mut channel = rehearsed(&signal, time);
+        let lost = signal.chunks_exact(time.batch_samples()).map(|batch| {
+            channel.push(batch.iter().copied());
+            channel.lost_ticks().count_ones()
+        });
+        let lost_s = f64::from(lost.skip(2).sum::<u32>()) * time.tick_s();
+        assert!((0.09..0.13).contains(&lost_s), "{rate_hz} Hz: {lost_s}");
+    }
+}
+
+/// The states that one sensor goes through.
+fn states(signal: &[f32], time: Timebase) -> Vec<SensorState> {
+    let (mut channels, mut health, mut states) = ([rehearsed(signal, time)], Health::new(vec![0.0]), Vec::new());
+    for batch in signal.chunks_exact(time.batch_samples()) {
+        channels[0].push(batch.iter().copied());
+        states.extend(health.update(&channels, time.batch_s()).into_iter().map(|sensor| health.state(sensor)));
+    }
+    states
+}
+
+#[test]
+fn a_flat_top_by_chance_before_a_long_walk_is_no_clipping() {
+    let time = Timebase::new(1000.0);
+    let mut signal = noise(5, time.samples(20.0));
+    signal[time.samples(7.3)..time.samples(8.0)].iter_mut().for_each(|sample| *sample = sample.clamp(-1.0, 1.0));
+    (0..40).for_each(|step| ring(&mut signal, time, 8.0 + 0.25 * f64::from(step), [60.0, 30.0, 0.2]));
+    assert_eq!(states(&signal, time), []);
+    let clipped: Vec<f32> = signal.iter().map(|sample| sample.clamp(-1.0, 1.0)).collect();
+    assert_eq!(states(&clipped, time), [SensorState::Clipping]);
+}

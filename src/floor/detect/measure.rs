@@ -1,0 +1,130 @@
+//! A close look at one impact in one channel: when it arrived, and how strong it was.
+
+use std::ops::Range;
+
+use crate::dsp::{Butterworth, Causal, power};
+use crate::floor::condition::Channel;
+use crate::floor::timebase::Timebase;
+
+/// The names of the cues to a blow's place, in the order of every array over them. Each falls with distance.
+pub(crate) const CUES: [&str; 6] = ["force", "front", "early", "click", "ring", "onset"];
+/// The level that depends on distance and force, and hardly on shoes.
+pub(in crate::floor) const FORCE: usize = 0;
+/// How early the wave arrived, in milliseconds. All other cues are levels in dB.
+pub(in crate::floor) const ONSET: usize = 5;
+
+/// The frequency bands of the levels. Under 40 Hz a whole span of floor moves as one.
+const BANDS_HZ: [[f64; 2]; 3] = [[25.0, 110.0], [40.0, 120.0], [120.0, f64::INFINITY]];
+/// Each level's band, and its window from the onset at the nearest sensor. The short ones end before echoes come
+/// and before a far sensor has heard much, so they fall most steeply with distance. Chosen on simulated floors.
+const LEVELS: [(usize, f64); ONSET] = [(0, 0.055), (1, 0.008), (1, 0.018), (2, 0.008), (2, 0.03)];
+/// A band is measured if it starts under this share of the rate.
+const HIGHEST_START: f64 = 0.3;
+/// Before the onset: for the filters to settle, and of which the power is measured.
+const SETTLE_S: f64 = 0.05;
+const QUIET_S: f64 = 0.02;
+/// A wave's first peak is the first sample to reach this share of its highest.
+const FIRST_PEAK: f32 = 0.6;
+
+/// One impact as one sensor heard it.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Reading {
+    pub sensor: usize,
+    /// NaN where the rate is too low for a cue.
+    pub cues: [f32; CUES.len()],
+    /// For each cue, the power that was already there, over that of the impact.
+    pub masking: [f32; CUES.len()],
+}
+
+#[derive(Debug)]
+pub(super) struct Meter {
+    filters: [Option<Causal>; BANDS_HZ.len()],
+    band: Vec<f32>,
+}
+
+impl Meter {
+    pub(super) fn new(rate_hz: f64) -> Self {
+        let filters = std::array::from_fn(|band| {
+            let [low_hz, high_hz] = BANDS_HZ[band];
+            // Force must be told at any rate.
+            let low_hz = if band == LEVELS[FORCE].0 { low_hz.min(rate_hz / 8.0) } else { low_hz };
+            let order = if high_hz.is_finite() { 2 } else { 4 };
+            (low_hz < HIGHEST_START * rate_hz)
+                .then(|| Butterworth::band_pass(order, [low_hz, high_hz], rate_hz).causal())
+        });
+        Self { filters, band: Vec::new() }
+    }
+
+    /// Reads a sensor from sample `start` on, where the wave reached the nearest one. It reached this one at `own`.
+    pub(super) fn read(
+        &mut self,
+        time: Timebase,
+        sensor: usize,
+        channel: &Channel,
+        start: usize,
+        own: usize,
+    ) -> Reading {
+        let mut reading = Reading { sensor, cues: [f32::NAN; CUES.len()], masking: [f32::NAN; CUES.len()] };
+        let [settle, quiet] = [SETTLE_S, QUIET_S].map(|seconds| time.samples(seconds).max(4));
+        for (band, filter) in self.filters.iter_mut().enumerate() {
+            let windows = LEVELS.iter().enumerate().filter(|(_, (own, _))| *own == band);
+            let windows = windows.map(|(cue, &(_, window_s))| (cue, time.samples(window_s).max(2)));
+            let span = start.saturating_sub(settle)..start + windows.clone().map(|(_, count)| count).max().unwrap_or(0);
+            let Some(filter) = filter.as_mut().filter(|_| is_whole(time, channel, start..span.end)) else { continue };
+            self.band.clear();
+            self.band.extend_from_slice(channel.plain.get(span.clone()));
+            if self.band.len() < span.len() {
+                continue;
+            }
+            filter.reset();
+            filter.run(&mut self.band);
+            let (before, after) = self.band.split_at(start - span.start);
+            let before = power(&before[before.len().saturating_sub(quiet)..]);
+            for (cue, count) in windows {
+                let after = power(&after[..count]);
+                let own = (after - before).max(0.1 * after);
+                if own.is_normal() && (before / own).is_finite() {
+                    (reading.cues[cue], reading.masking[cue]) = (10.0 * own.log10(), before / own);
+                }
+            }
+        }
+        reading.cues[ONSET] = (1e3 * (start as f64 - own as f64) / time.rate_hz) as f32;
+        reading.masking[ONSET] = reading.masking[FORCE];
+        reading
+    }
+}
+
+fn is_whole(time: Timebase, channel: &Channel, samples: Range<usize>) -> bool {
+    let ticks = samples.start / time.tick_samples..samples.end.div_ceil(time.tick_samples);
+    channel.plain_powers.ticks.get(ticks).iter().all(|power| !power.is_nan())
+}
+
+/// The sample at which a wave reaches a channel, which is about in `range`.
+pub(super) fn onset(time: Timebase, channel: &Channel, range: Range<usize>) -> Option<usize> {
+    let first = range.start.saturating_sub(time.samples(QUIET_S).max(4));
+    Some(first + akaike_split(channel.broad().get(first..range.end + 2), range.start - first)?)
+}
+
+/// How long before a hit its onset may be found, if the range starts `ticks` before it.
+pub(super) fn most_early_s(time: Timebase, ticks: usize) -> f64 {
+    (ticks * time.tick_samples + time.samples(QUIET_S).max(4)) as f64 / time.rate_hz
+}
+
+/// The place in `samples` where noise gives way to signal, by Akaike's criterion (Maeda, 1985).
+/// The signal is sought from `loud_from` on.
+fn akaike_split(samples: &[f32], loud_from: usize) -> Option<usize> {
+    // Past its first peak a wave decays, and would be taken for a third kind of signal.
+    let peak = samples.get(loud_from..)?.iter().fold(0.0, |peak, sample| sample.abs().max(peak));
+    let first_peak = loud_from + samples[loud_from..].iter().position(|sample| sample.abs() >= FIRST_PEAK * peak)?;
+    let samples = &samples[..samples.len().min(first_peak + 3)];
+    // The small term keeps the logarithm of perfect silence finite.
+    let square = |sample: f32| (sample / peak).powi(2) + 1e-8;
+    let total: f32 = samples.iter().map(|&sample| square(sample)).sum();
+    let mut before = 0.0;
+    let splits = samples.iter().zip(1..samples.len().saturating_sub(1)).map(|(&sample, split)| {
+        before += square(sample);
+        let (early, late) = (split as f32, (samples.len() - split) as f32);
+        (split, early * (before / early).ln() + late * ((total - before) / late).ln())
+    });
+    splits.skip(1).filter(|(_, cost)| cost.is_finite()).min_by(|a, b| a.1.total_cmp(&b.1)).map(|(split, _)| split)
+}

@@ -1,0 +1,141 @@
+//! The fourth stage: from a track to its path, or none. Each walk is placed with what the zone knows of its floor,
+//! and adds to that.
+
+mod fit;
+mod model;
+mod offsets;
+mod path;
+mod place;
+mod smooth;
+#[cfg(test)]
+mod tests;
+mod tuning;
+
+use self::model::{Cue, Propagation};
+pub(crate) use self::path::Path;
+pub(crate) use self::place::Place;
+use self::tuning::TUNING;
+use super::detect::{CUES, Reading};
+use super::geometry::{Point, bounds};
+use super::learned::{LearnedCue, LearnedFloor};
+use super::track::Link;
+use crate::stats::median;
+
+/// Sensors nearer together than this along the zone hear every step alike.
+const LEAST_SPAN_M: f64 = 0.5;
+/// The lanes that are tried for someone in the zone, and for someone beside it, on both sides.
+const INSIDE_M: [f64; 2] = [0.0, 1.2];
+const OUTSIDE_M: [f64; 2] = [3.0, 4.5];
+/// So many footfalls of a walk are enough to tell its lane.
+const LANE_FOOTFALLS: usize = 12;
+
+#[derive(Debug, Clone)]
+pub(super) struct Locator {
+    model: Propagation,
+    /// How much louder than the first sensor each one should read.
+    sensitivities_db: Vec<f64>,
+    walks: u32,
+}
+
+impl Locator {
+    /// `None` where the sensors cannot tell positions.
+    pub(super) fn new(sensors_m: Vec<Point>, sensitivities_db: Vec<f64>) -> Option<Self> {
+        let [start_m, end_m] = bounds(sensors_m.iter().map(|[x_m, _]| *x_m));
+        (end_m - start_m >= LEAST_SPAN_M).then(|| Self {
+            model: Propagation::new(sensors_m),
+            sensitivities_db,
+            walks: 0,
+        })
+    }
+
+    /// Guesses the gains that are not learned yet from the noise floors of the healthy sensors. Most noise comes
+    /// through the floor, so a sensor that is mounted better hears more of it.
+    pub(super) fn guess_gains(&mut self, noise_db: impl Iterator<Item = Option<f64>>) {
+        let over_db: Vec<_> = noise_db.zip(&self.sensitivities_db).map(|(noise_db, db)| Some(noise_db? - db)).collect();
+        let Some(usual_db) = median(&over_db.iter().copied().flatten().collect::<Vec<_>>()) else { return };
+        for (sensor, (over_db, sensitivity_db)) in over_db.iter().zip(&self.sensitivities_db).enumerate() {
+            let mount_db = over_db.map_or(0.0, |over_db| TUNING.noise_tells_gain * (over_db - usual_db));
+            self.model.guess_gain(sensor, sensitivity_db + mount_db);
+        }
+    }
+
+    /// Where one impact seems to have been.
+    pub(super) fn place(&self, readings: &[Reading]) -> Option<Place> {
+        Some(self.model.place(readings, 0.0, 1.0)?.0)
+    }
+
+    /// Fits a whole walk. That is what makes the first one on an unknown floor nearly as good as the thousandth.
+    pub(super) fn path(&self, links: &[Link]) -> Option<Path> {
+        let path = Path::of(&self.model, links)?;
+        Some(Path { outside_odds: self.outside_odds(links), ..path })
+    }
+
+    /// The log odds, for each footfall, that a walker was beside the zone. Such a one is heard more evenly along it,
+    /// but so is anyone on a floor that damps less. So only a floor that has been learned can tell.
+    fn outside_odds(&self, links: &[Link]) -> Option<f64> {
+        let heard: Vec<&Link> = links.iter().filter(|link| !link.is_masked()).collect();
+        let sample = heard.iter().step_by(heard.len().div_ceil(LANE_FOOTFALLS).max(1));
+        let misfit = |y_m: f64| {
+            let misfits = sample.clone().filter_map(|link| Some(self.model.place(&link.impact.readings, y_m, 1.0)?.1));
+            misfits.sum::<f64>() / sample.len() as f64
+        };
+        let least = |lanes_m: [f64; 2]| {
+            let both_sides = lanes_m.into_iter().chain(lanes_m.into_iter().filter(|y_m| *y_m > 0.0).map(|y_m| -y_m));
+            both_sides.map(misfit).fold(f64::INFINITY, f64::min)
+        };
+        (self.walks >= TUNING.outside_walks).then(|| (least(INSIDE_M) - least(OUTSIDE_M)) / 2.0 / TUNING.redundancy)
+    }
+
+    /// Takes in what a walk showed. It should be of one person alone, in the zone.
+    pub(super) fn learn(&mut self, path: &Path) {
+        self.walks = self.walks.saturating_add(1);
+        let share = 1.0 / f64::from(self.walks.saturating_add(1)).min(TUNING.memory_walks);
+        self.model.scatter_m += share * (path.model.scatter_m.min(2.0 * self.model.scatter_m) - self.model.scatter_m);
+        let most_m = 2.0 * self.model.scatter_m;
+        if path.footfalls_inside() >= TUNING.offset_footfalls {
+            self.model.offsets.learn(path.left_m.iter().map(|&[x_m, left_m]| [x_m, left_m.clamp(-most_m, most_m)]));
+        }
+        for ((known, seen), tuning) in self.model.cues.iter_mut().zip(&path.model.cues).zip(&TUNING.cues) {
+            known.sd += share * (seen.sd - known.sd);
+            for at in (0..seen.means.len()).filter(|&at| seen.variances[at] != known.variances[at]).collect::<Vec<_>>()
+            {
+                // Each walk's parameters scatter about the floor's, so it moves those only part of the way.
+                let ([floors, walks], variance) = (tuning.sds(at).map(|sd| sd * sd), known.variances[at]);
+                let gain = variance / (variance + walks);
+                known.means[at] += gain * (seen.means[at] - known.means[at]);
+                let learned = variance - gain * gain * (variance + walks - seen.variances[at]).max(0.0);
+                // Some doubt returns with each walk, so that a floor that changes is followed.
+                known.variances[at] = (learned + walks / TUNING.memory_walks.powi(2)).min(0.99 * floors);
+            }
+        }
+    }
+
+    pub(super) fn learned(&self) -> LearnedFloor {
+        let cue = |cue: &Cue| LearnedCue { means: cue.means.clone(), variances: cue.variances.clone(), sd: cue.sd };
+        LearnedFloor {
+            sensors_m: self.model.sensors_m.clone(),
+            walks: self.walks,
+            scatter_m: self.model.scatter_m,
+            offsets: self.model.offsets.cells.clone(),
+            cues: CUES.iter().map(|&name| name.to_owned()).zip(self.model.cues.iter().map(cue)).collect(),
+        }
+    }
+
+    /// Ignores what was learned with other sensors, or could not have been learned at all.
+    pub(super) fn restore(&mut self, learned: &LearnedFloor) {
+        let parameters = self.model.cues[0].means.len();
+        let cue = |name: &&str| {
+            let LearnedCue { means, variances, sd } = learned.cues.get(*name)?.clone();
+            (means.len() == parameters && variances.len() == parameters).then_some(Cue { means, variances, sd })
+        };
+        let cues = CUES.iter().filter_map(cue).collect::<Vec<_>>().try_into();
+        if let Ok(cues) = cues
+            && learned.sensors_m == self.model.sensors_m
+            && learned.offsets.len() == self.model.offsets.cells.len()
+            && learned.is_plausible()
+        {
+            self.model.offsets.cells.clone_from(&learned.offsets);
+            (self.model.cues, self.model.scatter_m, self.walks) = (cues, learned.scatter_m, learned.walks);
+        }
+    }
+}

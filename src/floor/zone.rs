@@ -1,0 +1,251 @@
+//! One stretch of floor. It hands each batch from stage to stage: condition → detect → track → locate → judge.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::condition::{Channel, Health};
+use super::detect::{Impact, ImpactDetector};
+use super::gaps::Gaps;
+use super::judge::{Context, Judge, Rejection, Trials, Verdict};
+use super::locate::Locator;
+use super::timebase::{BATCH_TICKS, Timebase};
+use super::trace::{PoolTrace, Trace, TrackTrace};
+use super::track::{TIMEOUT_S, Tracker};
+use super::vibration::Monitor;
+use super::{Event, Footfall, Fusion, Pass, SensorChange, SensorState, SensorStatus, ZoneSettings};
+use crate::gait::{Flag, Walk};
+
+/// Less work than this is done sooner than it is handed to another thread.
+pub(super) const LEAST_SHARED_SAMPLES: usize = 16_384;
+
+#[derive(Debug)]
+pub(super) struct Zone {
+    pub settings: ZoneSettings,
+    time: Timebase,
+    ticks: usize,
+    channels: Vec<Channel>,
+    /// Under [`Fusion::Single`], that sensor alone.
+    chosen: Option<Vec<bool>>,
+    health: Health,
+    pub vibration: Monitor,
+    /// When the sensors in use heard nothing at all.
+    pub gaps: Gaps,
+    detector: ImpactDetector,
+    trials: Option<Trials>,
+    tracker: Tracker,
+    pub locator: Option<Locator>,
+    judge: Judge,
+    /// What has happened since the analyser last looked.
+    pub events: Vec<Event>,
+    pub rejected: BTreeMap<Rejection, u64>,
+    pub trace: Option<Trace>,
+}
+
+impl Zone {
+    pub(super) fn new(settings: ZoneSettings, time: Timebase) -> Self {
+        let single = settings.chosen_sensor().filter(|_| settings.fusion == Fusion::Single);
+        let chosen = single.map(|chosen| settings.sensors.iter().map(|sensor| std::ptr::eq(sensor, chosen)).collect());
+        let (sensors, sensors_m) = (settings.sensors.len(), settings.sensors_m().filter(|_| single.is_none()));
+        let locator = sensors_m.clone().and_then(|sensors_m| Locator::new(sensors_m, settings.gains_db()));
+        let listeners =
+            (0..sensors).filter(|&sensor| single.is_none_or(|it| std::ptr::eq(it, &settings.sensors[sensor])));
+        let detector = ImpactDetector::new(time, settings.detector, listeners.collect(), sensors_m);
+        let is_spread = detector.is_spread() && locator.is_some();
+        Self {
+            time,
+            ticks: 0,
+            channels: vec![Channel::new(time); sensors],
+            chosen,
+            health: Health::new(settings.gains_db()),
+            vibration: Monitor::new(&settings, time.rate_hz),
+            gaps: Gaps::default(),
+            trials: settings.trials.then(Trials::default),
+            tracker: Tracker::new(settings.extent_m().filter(|_| is_spread)),
+            detector,
+            locator,
+            judge: Judge::new(is_spread),
+            events: Vec::new(),
+            rejected: BTreeMap::new(),
+            trace: None,
+            settings,
+        }
+    }
+
+    /// Keeps a trace from now on. No samples may have been pushed.
+    pub(super) fn start_trace(&mut self) {
+        let pool = |(centre_m, members): (_, Vec<(usize, f32)>)| {
+            let mut weights = vec![0.0; self.channels.len()];
+            members.into_iter().for_each(|(sensor, weight)| weights[sensor] = weight);
+            PoolTrace { centre_m, weights }
+        };
+        let pools = self.detector.pools().map(pool).collect();
+        self.trace = Some(Trace::new(self.time, self.channels.len(), pools, self.detector.lag()));
+    }
+
+    /// Learns the noise from whole batches of `width` interleaved channels.
+    pub(super) fn rehearse(&mut self, batches: &[f32], width: usize) {
+        let batches = batches.chunks_exact(width * self.time.batch_samples());
+        self.channels.par_iter_mut().zip(&self.settings.sensors).for_each(|(channel, sensor)| {
+            channel.rehearse(batches.clone().map(|batch| column(batch, width, sensor.channel)));
+        });
+        let mut channels = self.channels.clone();
+        for batch in batches {
+            condition(&mut channels, &self.settings, self.time, batch, width);
+            self.detector.listen(&channels, self.chosen.as_ref().unwrap_or(&self.health.used));
+        }
+        self.detector.restart(self.time);
+    }
+
+    /// Analyses one batch. `padding` is what stands in for the samples after the end of a stream.
+    pub(super) fn push(&mut self, batch: &[f32], width: usize, padding: bool) {
+        condition(&mut self.channels, &self.settings, self.time, batch, width);
+        if !padding {
+            self.check_sensors();
+            self.measure_vibration();
+            self.trace.iter_mut().for_each(|trace| trace.note_channels(&self.channels, self.time));
+        }
+        self.ticks += BATCH_TICKS;
+
+        let used = self.chosen.as_ref().unwrap_or(&self.health.used);
+        let (mut impacts, mut now_s) = self.detector.push(&self.channels, used, self.trace.as_mut());
+        if let Some(locator) = self.locator.as_mut().filter(|_| !impacts.is_empty()) {
+            let is_healthy = |sensor: usize| self.health.state(sensor) == SensorState::Ok;
+            locator
+                .guess_gains(self.channels.iter().enumerate().map(|(at, it)| it.noise_db().filter(|_| is_healthy(at))));
+            impacts.iter_mut().for_each(|impact| impact.place = locator.place(&impact.readings));
+        }
+        self.trace.iter_mut().for_each(|trace| trace.impacts.extend_from_slice(&impacts));
+        if let Some(trials) = &mut self.trials {
+            (impacts, now_s) = trials.sift(impacts, now_s);
+        }
+        self.follow(impacts, now_s);
+    }
+
+    /// A bit for each tick of the latest batch in which no sensor had a signal.
+    pub(super) fn lost_ticks(&self) -> u16 {
+        self.channels.iter().fold(u16::MAX, |lost, channel| lost & channel.lost_ticks())
+    }
+
+    fn check_sensors(&mut self) {
+        let time_s = self.time.tick_time_s(self.ticks);
+        for sensor in self.health.update(&self.channels, self.time.batch_s()) {
+            let (zone, state) = (self.settings.name.clone(), self.health.state(sensor));
+            let sensor = self.settings.sensors[sensor].name.clone();
+            self.events.push(Event::Sensor(SensorChange { zone, sensor, state, time_s }));
+        }
+        let used =
+            self.channels.iter().zip(self.chosen.as_ref().unwrap_or(&self.health.used)).filter(|(_, used)| **used);
+        self.gaps.push(used.fold(u16::MAX, |lost, (channel, _)| lost & channel.lost_ticks()), self.time);
+    }
+
+    fn measure_vibration(&mut self) {
+        let working = |sensor| self.health.state(sensor) == SensorState::Ok;
+        if let Some(exceedance) = self.vibration.push(&self.settings, self.channels.iter().map(Channel::raw), working) {
+            let (zone, time_s) = (self.settings.name.clone(), self.time.tick_time_s(self.ticks));
+            self.events.push(Event::Vibration { zone, time_s, exceedance });
+        }
+    }
+
+    /// Hands impacts to the tracker, given that there are no others up to `now_s`.
+    fn follow(&mut self, impacts: Vec<Impact>, now_s: f64) {
+        for impact in impacts {
+            self.judge.note(&impact);
+            self.tracker.push(&Arc::new(impact), &self.gaps);
+        }
+        let Self { tracker, events, settings, .. } = self;
+        tracker.announce(|walker, impact| {
+            let (zone, x_m) = (settings.name.clone(), impact.place.map(|place| place.x_m));
+            events.push(Event::Footfall(Footfall { zone, walker, time_s: impact.time_s, x_m }));
+        });
+        self.report(now_s);
+    }
+
+    /// Ends every walk, at the end of the stream or at a gap that began at `gap_s`.
+    pub(super) fn end(&mut self, gap_s: Option<f64>) {
+        gap_s.into_iter().for_each(|gap_s| self.gaps.break_off(gap_s));
+        if let Some(trials) = &mut self.trials {
+            let (impacts, _) = trials.sift(Vec::new(), f64::INFINITY);
+            self.follow(impacts, self.time.tick_time_s(self.ticks) - TIMEOUT_S);
+        }
+        self.report(f64::INFINITY);
+    }
+
+    /// Starts a new stretch of signal, after [`end`](Self::end).
+    pub(super) fn restart(&mut self, time: Timebase) {
+        (self.time, self.ticks, self.gaps) = (time, 0, Gaps::default());
+        self.channels.iter_mut().for_each(|channel| channel.restart(time));
+        self.detector.restart(time);
+        self.vibration.resume(time.origin_s);
+        self.trials.iter_mut().for_each(Trials::restart);
+    }
+
+    /// Reports the walks that had ended by `now_s`.
+    fn report(&mut self, now_s: f64) {
+        let mut tracks = self.tracker.advance(now_s, &self.gaps);
+        let ended = tracks.len();
+        tracks.extend(self.tracker.in_progress().take_while(|_| ended > 0));
+        for _ in 0..ended {
+            let (zone, locator) = (&self.settings, self.locator.as_ref());
+            let track = tracks.remove(0);
+            let context = Context { zone, channels: &self.channels, locator, gaps: &self.gaps, others: &tracks };
+            let verdict = self.judge.judge(track, context);
+            self.accept(verdict);
+        }
+        while let Some(mut trial) = self.trials.as_mut().and_then(|trials| trials.next(now_s - TIMEOUT_S)) {
+            // A gap leaves only some of the course's steps.
+            if let Some(length_m) = self.settings.length_m.filter(|_| !trial.walk.flags.contains(&Flag::Gap)) {
+                trial.walk.measure_over_course(length_m, trial.duration_s);
+            }
+            self.pass(trial.walk, Some(trial.number));
+        }
+    }
+
+    fn accept(&mut self, Verdict { walks, track, path, is_instructive }: Verdict) {
+        if let Some((locator, path)) = self.locator.as_mut().zip(path.as_ref()).filter(|_| is_instructive) {
+            locator.learn(path);
+        }
+        let rejection = walks.as_ref().err().copied();
+        rejection.into_iter().for_each(|rejection| *self.rejected.entry(rejection).or_default() += 1);
+        if let Some(trace) = &mut self.trace {
+            trace.tracks.push(TrackTrace { track, path, rejection });
+        }
+        for mut walk in walks.unwrap_or_default() {
+            if (0..self.channels.len()).any(|sensor| self.health.state(sensor) != SensorState::Ok) {
+                walk.flag(Flag::SensorFault);
+            }
+            match &mut self.trials {
+                Some(trials) => trials.hold(walk),
+                None => self.pass(walk, None),
+            }
+        }
+    }
+
+    fn pass(&mut self, mut walk: Walk, trial: Option<u32>) {
+        walk.relate_to_leg(self.settings.leg_length_m);
+        let alert = self.settings.alert.judge(&walk);
+        self.events.push(Event::Walk(Box::new(Pass { zone: self.settings.name.clone(), trial, walk, alert })));
+    }
+
+    pub(super) fn sensors(&self) -> impl Iterator<Item = SensorStatus> {
+        self.settings.sensors.iter().zip(&self.channels).enumerate().map(|(index, (sensor, channel))| SensorStatus {
+            zone: self.settings.name.clone(),
+            sensor: sensor.name.clone(),
+            state: self.health.state(index),
+            noise_floor: channel.noise_floor(),
+            vibration: self.vibration.latest(index),
+        })
+    }
+}
+
+fn condition(channels: &mut [Channel], zone: &ZoneSettings, time: Timebase, batch: &[f32], width: usize) {
+    let least_channels = LEAST_SHARED_SAMPLES.div_ceil(time.batch_samples());
+    let channels = channels.par_iter_mut().zip(&zone.sensors).with_min_len(least_channels);
+    channels.for_each(|(channel, sensor)| channel.push(column(batch, width, sensor.channel)));
+}
+
+/// One channel of interleaved frames.
+fn column(frames: &[f32], width: usize, channel: usize) -> impl Iterator<Item = f32> {
+    frames.chunks_exact(width).map(move |frame| frame[channel])
+}
