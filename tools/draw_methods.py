@@ -115,7 +115,8 @@ def track(scene: Scene) -> Figure:
     axes.plot(times_s, places_m, ".", color="0.7", label="every impact")
     verdicts = scene.zone["tracks/verdict"].asstr()[:]
     for count, number in enumerate(np.flatnonzero(verdicts == "walk"), 1):
-        own = scene.column("links/impact")[scene.column("links/track") == number].astype(int)
+        heard = (scene.column("links/track") == number) & (scene.column("links/masked") == 0)
+        own = scene.column("links/impact")[heard].astype(int)
         axes.plot(times_s[own], places_m[own], "o-", markersize=4, linewidth=0.8, label=f"track {count}")
     axes.set_ylabel("place (m)")
     legend(axes)

@@ -18,6 +18,8 @@ const MAX_CLIPPED_S: f64 = 0.025;
 const SPIKE_OVER_MEDIAN: f32 = 30.0;
 /// The samples on each side of its peak over which the decimator may have smeared a spike.
 const SPIKE_REACH: usize = 3;
+/// A spike after which the signal stays moved by this share of its steepest slope is a jump.
+const JUMP_SHARE: f32 = 0.75;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Chunk {
@@ -157,8 +159,7 @@ impl Screen {
             let mut sizes: [f32; CONTEXT] = std::array::from_fn(|i| slopes[i].abs());
             *sizes.select_nth_unstable_by(CONTEXT / 2, f32::total_cmp).1
         };
-        let mut spikes = 0;
-        loop {
+        for spikes in 0..CHUNK as u32 {
             let size = |index: &usize| self.slopes[*index].abs();
             let peak = (chunk * CHUNK..(chunk + 1) * CHUNK).max_by(|a, b| size(a).total_cmp(&size(b))).unwrap_or(CHUNK);
             if size(&peak) <= SPIKE_OVER_MEDIAN * self.usual {
@@ -169,9 +170,14 @@ impl Screen {
             if size(&peak) <= SPIKE_OVER_MEDIAN * before.max(after) || after > 3.0 * before {
                 return spikes;
             }
-            self.slopes[peak - SPIKE_REACH..=peak + SPIKE_REACH].fill(0.0);
-            spikes += 1;
+            // A jump is taken out. Anything else is bridged, or the signal would jump instead, and sound like weight.
+            let moved: f32 = self.slopes[peak - SPIKE_REACH..=peak + CHUNK].iter().sum();
+            let is_jump = moved.abs() > JUMP_SHARE * size(&peak);
+            let span = &mut self.slopes[peak - SPIKE_REACH..=peak + SPIKE_REACH];
+            let bridge = span.iter().sum::<f32>() / span.len() as f32;
+            span.fill(if is_jump { 0.0 } else { bridge });
         }
+        CHUNK as u32
     }
 }
 

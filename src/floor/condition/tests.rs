@@ -89,6 +89,18 @@ fn missing_samples_cost_only_their_own_ticks_at_any_rate() {
     }
 }
 
+#[test]
+fn neither_a_knock_nor_a_jump_sounds_like_weight() {
+    let time = Timebase::new(2048.0);
+    let (mut spike, mut jump) = (noise(6, time.samples(12.0)), noise(6, time.samples(12.0)));
+    // A knock right over the sensor, which lasts longer than the stretch that is taken out.
+    let knock = [100.0, 330.0, 420.0, 250.0, 0.0, -190.0, -250.0, -200.0, -120.0, -60.0, -30.0];
+    spike[time.samples(9.0)..].iter_mut().zip(knock).for_each(|(it, add)| *it += add);
+    jump[time.samples(9.0)..].iter_mut().for_each(|sample| *sample += 3000.0);
+    let weights = [spike, jump].map(|signal| band_powers(&signal, time, 9.0)[WEIGHT]);
+    assert!(weights.iter().all(|&power| power < 5000.0), "{weights:?}");
+}
+
 /// The states that one sensor goes through.
 fn states(signal: &[f32], time: Timebase) -> Vec<SensorState> {
     let (mut channels, mut health, mut states) = ([rehearsed(signal, time)], Health::new(vec![0.0]), Vec::new());

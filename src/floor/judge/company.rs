@@ -43,7 +43,7 @@ pub(super) struct Surroundings {
 
 #[derive(Debug)]
 pub(super) struct Company {
-    /// Someone else walked in the zone.
+    /// There was another walk in the zone.
     pub present: bool,
     /// So near, and for so long, that the steps may be anyone's.
     pub crowded: bool,
@@ -130,10 +130,6 @@ impl Surroundings {
         let overlaps =
             |steps: &&Vec<Blow>| steps.iter().filter(|it| (first_s..last_s).contains(&it.time_s)).count() >= MIN_STEPS;
         let is_disturbed = |link: &Link| has_beside(link, [0.0, own_s], TUNING.disturbing_m, TUNING.disturbing_db);
-        Company {
-            present: crowded || others.iter().any(overlaps),
-            crowded,
-            disturbed: links.iter().map(is_disturbed).collect(),
-        }
+        Company { present: others.iter().any(overlaps), crowded, disturbed: links.iter().map(is_disturbed).collect() }
     }
 }

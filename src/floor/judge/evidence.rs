@@ -49,7 +49,7 @@ pub(super) fn is_uncertain(track: &Track) -> bool {
 
 /// Whether a track's steps say little each, on a floor that never rests. In the rattle of a cart, some rhythm can
 /// always be found.
-fn is_buried(track: &Track) -> bool {
+pub(super) fn is_buried(track: &Track) -> bool {
     median_of(&track.links, |link| link.impact.background_db) > TUNING.restless_db
         && track.score < TUNING.least_step_score * track.links.len() as f64
 }

@@ -120,7 +120,9 @@ impl Judge {
         }
         let company = self.surroundings.company_of(&links, &others, aid.is_some());
         let is_faint = evidence::is_faint(&links);
-        if company.crowded && (is_faint || !evidence::keeps_time(&links)) {
+        // Only another walker excuses a track for being buried.
+        let is_buried = evidence::is_buried(track) && !company.present;
+        if is_buried || company.crowded && (is_faint || !evidence::keeps_time(&links)) {
             return Err(Rejection::Jumble);
         }
         Ok(Candidate { links, aid, company, is_faint, is_uncertain: evidence::is_uncertain(track) })
@@ -137,7 +139,7 @@ impl Candidate {
     fn walks(&self, path: Option<&Path>, is_cut: bool, Context { zone, channels, gaps, .. }: Context<'_>) -> Vec<Walk> {
         let Self { links, aid, company, is_faint, is_uncertain } = self;
         let flags = [
-            (Flag::Company, company.present),
+            (Flag::Company, company.present || company.crowded),
             (Flag::Crowded, company.crowded),
             (Flag::Faint, *is_faint),
             (Flag::Uncertain, *is_uncertain),
