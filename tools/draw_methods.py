@@ -128,7 +128,8 @@ def locate(scene: Scene) -> Figure:
     first = np.flatnonzero(scene.zone["tracks/verdict"].asstr()[:] == "walk")[0]
     own = scene.column("links/track") == first
     impacts, times_s = scene.column("links/impact")[own].astype(int), scene.column("links/time_s")[own]
-    true_m = np.interp(times_s, *([step[name] for step in scene.walks[0]] for name in ("time_s", "x_m")))
+    steps = scene.walks[0]
+    true_m = np.interp(times_s, [step["time_s"] for step in steps], [step["x_m"] for step in steps])
     off_m, sd_m = scene.column("impacts/x_m")[impacts] - true_m, scene.column("impacts/x_sd_m")[impacts]
     axes.errorbar(times_s, off_m, sd_m, fmt="o", color="0.6", markersize=4, label="each alone, ± SD")
     axes.plot(times_s, scene.column("links/x_m")[own] - true_m, color=BANDS["heel"], label="the fitted path")
