@@ -23,14 +23,15 @@ pub(super) struct LearnedFloor {
     pub scatter_m: f64,
     /// For each quarter metre, how far off a footfall there seems to be, and the number of footfalls behind that.
     pub offsets: Vec<(f64, f64)>,
-    pub cues: BTreeMap<String, LearnedCue>,
+    pub cues: BTreeMap<String, Cue>,
 }
 
-/// The parameters of the curve, and then each sensor's gain.
+/// What is known of one cue: the parameters of its curve, and then each sensor's gain.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(super) struct LearnedCue {
+pub(super) struct Cue {
     pub means: Vec<f64>,
     pub variances: Vec<f64>,
+    /// How far the reading of a near sensor is from the model.
     pub sd: f64,
 }
 
@@ -73,7 +74,7 @@ impl LearnedFloor {
         let is_spread = |value: &f64| *value > 0.0 && *value < 1e3;
         is_spread(&self.scatter_m)
             && self.offsets.iter().all(|(offset_m, footfalls)| offset_m.abs() < 1e3 && *footfalls >= 0.0)
-            && self.cues.values().all(|LearnedCue { means, variances, sd }| {
+            && self.cues.values().all(|Cue { means, variances, sd }| {
                 means.iter().all(|mean| mean.abs() < 1e3) && variances.iter().all(is_spread) && is_spread(sd)
             })
     }

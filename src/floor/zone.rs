@@ -46,11 +46,11 @@ pub(super) struct Zone {
 impl Zone {
     pub(super) fn new(settings: ZoneSettings, time: Timebase) -> Self {
         let single = settings.chosen_sensor().filter(|_| settings.fusion == Fusion::Single);
-        let chosen = single.map(|chosen| settings.sensors.iter().map(|sensor| std::ptr::eq(sensor, chosen)).collect());
+        let chosen: Option<Vec<bool>> =
+            single.map(|chosen| settings.sensors.iter().map(|sensor| std::ptr::eq(sensor, chosen)).collect());
         let (sensors, sensors_m) = (settings.sensors.len(), settings.sensors_m().filter(|_| single.is_none()));
         let locator = sensors_m.clone().and_then(|sensors_m| Locator::new(sensors_m, settings.gains_db()));
-        let listeners =
-            (0..sensors).filter(|&sensor| single.is_none_or(|it| std::ptr::eq(it, &settings.sensors[sensor])));
+        let listeners = (0..sensors).filter(|&sensor| chosen.as_ref().is_none_or(|chosen| chosen[sensor]));
         let detector = ImpactDetector::new(time, settings.detector, listeners.collect(), sensors_m);
         let is_spread = detector.is_spread() && locator.is_some();
         Self {

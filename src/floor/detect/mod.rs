@@ -88,8 +88,7 @@ impl ImpactDetector {
 
     /// How many ticks the scan runs behind the channels.
     pub(super) fn lag(&self) -> usize {
-        let filters = if self.detector == Detector::Ratio { 0 } else { super::condition::lags(self.time)[WEIGHT] };
-        filters + self.trigger.lag()
+        self.pools.first().map_or(0, |pool| pool.lags[WEIGHT]) + self.trigger.lag()
     }
 
     /// Learns the noise from the channels' latest batch.

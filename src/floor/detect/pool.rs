@@ -23,11 +23,12 @@ pub(super) struct Pool {
     pub members: Vec<(usize, [f32; 3])>,
     /// The mean of their powers, each over its noise floor.
     powers: [Powers; 3],
-    lags: [usize; 3],
+    /// How many ticks each band's filters delay it.
+    pub lags: [usize; 3],
 }
 
 /// Sensors at a distance from each other, if they are spread widely enough to hear parts of the zone apart.
-pub(super) fn centres(sensors_m: &[Point]) -> Option<Vec<Point>> {
+fn centres(sensors_m: &[Point]) -> Option<Vec<Point>> {
     let (mut sensors_m, mut centres_m) = (sensors_m.to_vec(), Vec::new());
     sensors_m.sort_by(|a, b| a[0].total_cmp(&b[0]));
     for &sensor_m in &sensors_m {

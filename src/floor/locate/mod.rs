@@ -11,13 +11,13 @@ mod smooth;
 mod tests;
 mod tuning;
 
-use self::model::{Cue, Propagation};
+use self::model::Propagation;
 pub(crate) use self::path::Path;
 pub(crate) use self::place::Place;
 use self::tuning::TUNING;
 use super::detect::{CUES, Reading};
 use super::geometry::{Point, bounds};
-use super::learned::{LearnedCue, LearnedFloor};
+use super::learned::{Cue, LearnedFloor};
 use super::track::Link;
 use crate::stats::median;
 
@@ -97,8 +97,11 @@ impl Locator {
         }
         for ((known, seen), tuning) in self.model.cues.iter_mut().zip(&path.model.cues).zip(&TUNING.cues) {
             known.sd += share * (seen.sd - known.sd);
-            for at in (0..seen.means.len()).filter(|&at| seen.variances[at] != known.variances[at]).collect::<Vec<_>>()
-            {
+            for at in 0..seen.means.len() {
+                // The fit leaves alone the gain of a sensor that heard nothing of this walk.
+                if seen.variances[at] == known.variances[at] {
+                    continue;
+                }
                 // Each walk's parameters scatter about the floor's, so it moves those only part of the way.
                 let ([floors, walks], variance) = (tuning.sds(at).map(|sd| sd * sd), known.variances[at]);
                 let gain = variance / (variance + walks);
@@ -111,24 +114,21 @@ impl Locator {
     }
 
     pub(super) fn learned(&self) -> LearnedFloor {
-        let cue = |cue: &Cue| LearnedCue { means: cue.means.clone(), variances: cue.variances.clone(), sd: cue.sd };
         LearnedFloor {
             sensors_m: self.model.sensors_m.clone(),
             walks: self.walks,
             scatter_m: self.model.scatter_m,
             offsets: self.model.offsets.cells.clone(),
-            cues: CUES.iter().map(|&name| name.to_owned()).zip(self.model.cues.iter().map(cue)).collect(),
+            cues: CUES.iter().map(|&name| name.to_owned()).zip(self.model.cues.clone()).collect(),
         }
     }
 
     /// Ignores what was learned with other sensors, or could not have been learned at all.
     pub(super) fn restore(&mut self, learned: &LearnedFloor) {
         let parameters = self.model.cues[0].means.len();
-        let cue = |name: &&str| {
-            let LearnedCue { means, variances, sd } = learned.cues.get(*name)?.clone();
-            (means.len() == parameters && variances.len() == parameters).then_some(Cue { means, variances, sd })
-        };
-        let cues = CUES.iter().filter_map(cue).collect::<Vec<_>>().try_into();
+        let fits = |cue: &&Cue| cue.means.len() == parameters && cue.variances.len() == parameters;
+        let cues = CUES.iter().filter_map(|&name| learned.cues.get(name)).filter(fits);
+        let cues = cues.cloned().collect::<Vec<_>>().try_into();
         if let Ok(cues) = cues
             && learned.sensors_m == self.model.sensors_m
             && learned.offsets.len() == self.model.offsets.cells.len()

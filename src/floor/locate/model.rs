@@ -6,6 +6,7 @@ use super::offsets::Offsets;
 use super::tuning::{CueTuning, KNOTS_M, TUNING};
 use crate::floor::detect::{CUES, ONSET, Reading};
 use crate::floor::geometry::{Point, bounds, distance_m};
+use crate::floor::learned::Cue;
 
 /// A cue's parameters are a factor on the usual curve, a change to each piece's slope, and then each sensor's gain.
 pub(super) const CURVE: usize = 1 + KNOTS_M.len();
@@ -19,15 +20,6 @@ pub(super) struct Propagation {
     pub offsets: Offsets,
     /// How far a single footfall seems to be from where it was, beyond that.
     pub scatter_m: f64,
-}
-
-/// What is known of one cue on this floor.
-#[derive(Debug, Clone)]
-pub(super) struct Cue {
-    pub means: Vec<f64>,
-    pub variances: Vec<f64>,
-    /// How far the reading of a near sensor is from the model.
-    pub sd: f64,
 }
 
 /// A reading traced back to the source, and the inverse of its variance.
