@@ -20,6 +20,7 @@ pub struct Learned {
 pub(super) struct LearnedFloor {
     pub sensors_m: Vec<[f64; 2]>,
     pub walks: u32,
+    pub inside_odds: f64,
     pub scatter_m: f64,
     /// For each quarter metre, how far off a footfall there seems to be, and the number of footfalls behind that.
     pub offsets: Vec<(f64, f64)>,
@@ -73,6 +74,7 @@ impl LearnedFloor {
     pub(super) fn is_plausible(&self) -> bool {
         let is_spread = |value: &f64| *value > 0.0 && *value < 1e3;
         is_spread(&self.scatter_m)
+            && (-1e3..=0.0).contains(&self.inside_odds)
             && self.offsets.iter().all(|(offset_m, footfalls)| offset_m.abs() < 1e3 && *footfalls >= 0.0)
             && self.cues.values().all(|Cue { means, variances, sd }| {
                 means.iter().all(|mean| mean.abs() < 1e3) && variances.iter().all(is_spread) && is_spread(sd)

@@ -48,6 +48,21 @@ fn covered_time_is_split_where_a_slot_ends() {
 }
 
 #[test]
+fn someone_outside_the_zone_is_stored_but_not_counted_in_trends() {
+    let Store { mut db, .. } = Store::open(None).unwrap();
+    let records = include_str!("../../../tests/fixtures/store-v1/records.jsonl").lines();
+    let mut walks = records.filter_map(|line| match serde_json::from_str(line).unwrap() {
+        Record::Walk(walk) => Some(walk),
+        _ => None,
+    });
+    let (inside, mut outside) = (walks.next().unwrap(), walks.next().unwrap());
+    outside.walk.flag(crate::gait::Flag::Outside);
+    let change = Change::Records(vec![Record::Walk(inside), Record::Walk(outside)], Vec::new());
+    commit(&mut db, &[change], Ids::default(), at("2026-01-01T00:00Z")).unwrap();
+    assert_eq!(column::<u64>(&db, "SELECT count(*) FROM records UNION ALL SELECT sum(walks) FROM zone_slots"), [2, 1]);
+}
+
+#[test]
 fn a_newer_or_foreign_database_is_refused_and_left_alone() {
     let folder = tempfile::tempdir().unwrap();
     let refusal = |path: &Path| {

@@ -87,6 +87,9 @@ impl Health {
         for (sensor, (record, channel)) in self.records.iter_mut().zip(channels).enumerate() {
             let noise_db = floors_db[sensor].zip(usual_db).map_or(0.0, |(own_db, usual_db)| own_db - usual_db);
             let was = record.state;
+            // Walkers and machines raise the noise floors near them for a while, but not as steadily as hiss does.
+            let may_hiss = was != SensorState::Ok || channel.plain_powers.is_steady();
+            let noise_db = if may_hiss { noise_db } else { noise_db.min(0.0) };
             let spikes =
                 if self.calm_s > CALM_S || was == SensorState::Crackling { channel.symptoms.spikes } else { 0 };
             record.update(Symptoms { spikes, ..channel.symptoms }, noise_db, batch_s);

@@ -38,6 +38,8 @@ pub(super) const DELAY_SAMPLES: usize = CHUNK;
 const KEEP_SAMPLES_S: f64 = 0.9;
 /// The same for the powers of the bands.
 pub(super) const KEEP_POWERS_S: f64 = 2.0;
+/// Batches between updates of the noise floors and the whiteners.
+pub(super) const UPDATE_BATCHES: usize = 12;
 /// One batch in this many is enough to learn the noise from.
 const LEARNING_BATCHES: usize = 3;
 
@@ -125,7 +127,7 @@ impl Channel {
         self.batches += 1;
         // The first ones too, so that noise that clips is not taken for hiss.
         self.condition(batch, self.batches < LEARNING_BATCHES || self.batches.is_multiple_of(LEARNING_BATCHES));
-        if self.batches.is_multiple_of(TUNING.update_batches) || self.plain_powers.noise.is_none() {
+        if self.batches.is_multiple_of(UPDATE_BATCHES) || self.plain_powers.noise.is_none() {
             self.update();
         }
     }

@@ -57,6 +57,11 @@ impl Powers {
         self.noise.map_or(f32::NAN, |noise| blocks[0].max(blocks[1]) / noise.power)
     }
 
+    /// Whether the quieter blocks vary no more than noise does.
+    pub(in crate::floor) fn is_steady(&self) -> bool {
+        self.noise.is_some_and(|noise| noise.spread < MOST_SPREAD.max(2.0 * self.least_spread))
+    }
+
     /// Forgets the blocks that the noise was measured on, and keeps the result until the next update.
     pub(in crate::floor) fn measure_anew(&mut self) {
         self.blocks.clear();

@@ -20,8 +20,6 @@ pub(super) struct Tuning {
     pub loud_power: f32,
     /// The share of what a whitener has learned that each new stretch replaces: a memory of about half a minute.
     pub forgetting: f64,
-    /// Batches between updates of the noise floors and the whiteners.
-    pub update_batches: usize,
 }
 
 pub(super) static TUNING: Tuning = Tuning {
@@ -34,5 +32,4 @@ pub(super) static TUNING: Tuning = Tuning {
     quiet_power: 1.5,
     loud_power: 6.0,
     forgetting: 0.02,
-    update_batches: 12,
 };

@@ -24,7 +24,7 @@ pub(crate) use self::trigger::Hit;
 use self::trigger::Trigger;
 use self::tuning::TUNING;
 use super::Detector;
-use super::condition::{BROAD, Channel, HEEL, WEIGHT};
+use super::condition::{BROAD, Channel, HEEL, UPDATE_BATCHES, WEIGHT};
 use super::geometry::{Point, distance_m};
 use super::timebase::{BATCH_TICKS, Timebase};
 use super::trace::Trace;
@@ -34,10 +34,13 @@ use crate::dsp::mean_present;
 const NEIGHBOURS: std::ops::RangeInclusive<usize> = 3..=8;
 /// A hit is judged when all within this time of it are known.
 const CONTEXT_S: f64 = 0.1;
-/// Batches between updates of the pools' noise.
-const UPDATE_BATCHES: usize = 12;
 /// The onset is sought from this many ticks before a hit to that many after it.
 const ONSET_TICKS: [usize; 2] = [1, 3];
+/// A neighbour's onset is sought from this long before the loudest sensor's, to that long after the slowest wave.
+const NEIGHBOUR_ONSET_S: [f64; 2] = [0.004, 0.01];
+/// Without positions, the channels this near in number are read, as if that far away. They are mostly wired in order.
+const UNPLACED_REACH: usize = 2;
+const UNPLACED_APART_M: f64 = 3.0;
 
 #[derive(Debug)]
 pub(super) struct ImpactDetector {
@@ -207,8 +210,9 @@ impl ImpactDetector {
 
         let mut readings = vec![self.meter.read(time, sensor, &channels[sensor], start, start)];
         for (other, apart_m) in self.neighbours(sensor, used) {
-            let latest = start + time.samples(0.01 + TUNING.most_slowness_s_per_m * apart_m);
-            let own = measure::onset(time, &channels[other], start.saturating_sub(time.samples(0.004))..latest);
+            let [early_s, late_s] = NEIGHBOUR_ONSET_S;
+            let latest = start + time.samples(late_s + TUNING.most_slowness_s_per_m * apart_m);
+            let own = measure::onset(time, &channels[other], start.saturating_sub(time.samples(early_s))..latest);
             let reading = own.map(|own| self.meter.read(time, other, &channels[other], start, own));
             readings.extend(reading.filter(|it| it.masking.iter().any(|&it| f64::from(it) < TUNING.most_masking)));
         }
@@ -230,8 +234,8 @@ impl ImpactDetector {
     fn neighbours(&self, sensor: usize, used: &[bool]) -> Vec<(usize, f64)> {
         let others = (0..used.len()).filter(|&other| other != sensor && used[other]);
         let Some(sensors_m) = &self.sensors_m else {
-            // Channels are mostly wired in order.
-            return others.filter(|other| other.abs_diff(sensor) <= 2).map(|other| (other, 3.0)).collect();
+            let near = others.filter(|other| other.abs_diff(sensor) <= UNPLACED_REACH);
+            return near.map(|other| (other, UNPLACED_APART_M)).collect();
         };
         let mut others: Vec<_> = others.map(|other| (other, distance_m(sensors_m[other], sensors_m[sensor]))).collect();
         others.sort_by(|a, b| a.1.total_cmp(&b.1));

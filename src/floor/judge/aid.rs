@@ -3,10 +3,18 @@
 use super::company::Blow;
 use super::tuning::TUNING;
 use crate::floor::track::{Link, Way};
-use crate::stats::median;
+use crate::stats::{Estimate, mean, median};
 
 /// A pattern has to come this often before it is believed.
 const LEAST_REPEATS: usize = 3;
+/// A frame's cycle is its own blow and two steps. It has to show in half of the cycles.
+const FRAME_CYCLE: usize = 3;
+/// An aid leads over this share of one foot's steps, and under that share of the other's.
+const LED_SHARES: [f64; 2] = [0.5, 0.2];
+/// An aid's own track has this share of its blows beside the walker's steps, and that many steps for each blow. There
+/// are two, but some are lost in the blow.
+const BESIDE_SHARE: f64 = 0.75;
+const STEPS_PER_BLOW: f64 = 1.3;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Aid {
@@ -40,13 +48,14 @@ pub(super) fn without_frame(links: &[Link]) -> Vec<Link> {
             .zip(beside_db.reduce(f64::max))
             .is_some_and(|(own, beside)| own > beside + TUNING.aid_hardness_db)
     };
-    let repeats = (0..links.len()).filter(|&index| stands_out(index) && stands_out(index + 3)).count();
-    if repeats < LEAST_REPEATS.max(links.len() / 6) {
+    let repeats = (0..links.len()).filter(|&index| stands_out(index) && stands_out(index + FRAME_CYCLE)).count();
+    if repeats < LEAST_REPEATS.max(links.len() / FRAME_CYCLE / 2) {
         return links.to_vec();
     }
     let (mut feet, mut dropped, mut carried) = (Vec::new(), 0, 0);
     for (index, link) in links.iter().enumerate() {
-        if stands_out(index) || index >= 3 && stands_out(index - 3) && stands_out(index + 3) {
+        let is_due = index.checked_sub(FRAME_CYCLE).is_some_and(stands_out) && stands_out(index + FRAME_CYCLE);
+        if stands_out(index) || is_due {
             (dropped, carried) = (dropped + 1, carried + link.way.steps() - 1);
         } else {
             let way = if let Way::Walked(steps) = link.way { Way::Walked(steps + carried) } else { link.way };
@@ -66,14 +75,18 @@ pub(super) fn recognise(links: &[Link], beside: &[Vec<Blow>]) -> Option<Aid> {
             let hard = blows.iter().filter(|blow| blow.is_like_an_aid(&link.impact.hit));
             Some(link.time_s - hard.max_by(|a, b| a.level_db.total_cmp(&b.level_db))?.time_s)
         };
-        (steps.clone().count(), steps.filter_map(lead_s).collect::<Vec<_>>())
+        let leads_s: Vec<f64> = steps.clone().filter_map(lead_s).collect();
+        (leads_s.len() as f64 / steps.count() as f64, leads_s)
     });
-    for [(steps, leads_s), (other_steps, other_s)] in [[&leads_s[0], &leads_s[1]], [&leads_s[1], &leads_s[0]]] {
-        if leads_s.len() >= LEAST_REPEATS && 2 * leads_s.len() > *steps && 5 * other_s.len() < *other_steps {
+    for [(share, leads_s), (other_share, _)] in [[&leads_s[0], &leads_s[1]], [&leads_s[1], &leads_s[0]]] {
+        if leads_s.len() >= LEAST_REPEATS && *share > LED_SHARES[0] && *other_share < LED_SHARES[1] {
             return Some(if median(leads_s)? > TUNING.frame_lead_s { Aid::Frame } else { Aid::Cane });
         }
     }
     // Or one that is so close to the step that the two are one impact.
+    if links.len() >= TUNING.unsteady_onset_steps && has_unsteady_onsets(links) == Some(true) {
+        return Some(Aid::Cane);
+    }
     let (lead_db, hardness_db) =
         (by_foot(links, |link| link.impact.lead_db)?, by_foot(links, |link| Some(link.impact.hit.hardness_db()))?);
     let contrast_db = TUNING.cane_contrast_db + TUNING.cane_chance_db / (links.len() as f64).sqrt();
@@ -85,6 +98,28 @@ pub(super) fn recognise(links: &[Link], beside: &[Vec<Blow>]) -> Option<Aid> {
         lead_db[foot] > TUNING.cane_lead_db.max(lead_db[1 - foot] + contrast_db) && !is_own_heel
     };
     (has_cane(0) || has_cane(1)).then_some(Aid::Cane)
+}
+
+/// Whether one foot's onsets come early, and out of a rhythm that its weight keeps. Then they are not the foot's own.
+fn has_unsteady_onsets(links: &[Link]) -> Option<bool> {
+    let (mut lags_s, mut by_onset_s, mut by_weight_s) = <([Vec<f64>; 2], [Vec<f64>; 2], [Vec<f64>; 2])>::default();
+    for [from, to] in links.array_windows().filter(|[from, to]| to.way == Way::Walked(1) && !from.is_masked()) {
+        let Some((from_s, to_s)) = from.impact.weight_s.zip(to.impact.weight_s) else { continue };
+        let foot = to.number as usize % 2;
+        lags_s[foot].push(to_s - to.time_s);
+        by_onset_s[foot].push(to.time_s - from.time_s);
+        by_weight_s[foot].push(to_s - from_s);
+    }
+    let limp_s = |[even_s, odd_s]: &[Vec<f64>; 2]| Some((mean(even_s)? - mean(odd_s)?).abs());
+    let jitter_s = |feet_s: &[Vec<f64>; 2]| {
+        let usual_s = [median(&feet_s[0])?, median(&feet_s[1])?];
+        let offs_s = feet_s.iter().zip(usual_s).flat_map(|(own_s, usual_s)| own_s.iter().map(move |it| it - usual_s));
+        mean(&offs_s.map(f64::abs).collect::<Vec<_>>())
+    };
+    let lead = Estimate::student(&lags_s[0], &lags_s[1])?;
+    let is_evener = limp_s(&by_weight_s)? < TUNING.cane_limp_share * limp_s(&by_onset_s)?;
+    let is_steadier = jitter_s(&by_weight_s)? < TUNING.cane_jitter_share * jitter_s(&by_onset_s)?;
+    Some(lead.value.abs() > TUNING.cane_lag_s.max(TUNING.cane_lag_ses * lead.se) && (is_evener || is_steadier))
 }
 
 /// Times each step by when the floor took its weight, since its onset may be the cane's.
@@ -104,6 +139,6 @@ pub(super) fn goes_with(links: &[Link], steps: &[Blow]) -> bool {
     let is_beside = |link: &&&Link| steps.iter().any(|step| step.is_near(&link.impact, reach_s, TUNING.crowd_m));
     let during = steps.iter().filter(|step| (first_s..=last_s).contains(&step.time_s)).count();
     stride_s > TUNING.least_stride_s
-        && 4 * links.iter().filter(is_beside).count() >= 3 * links.len()
-        && 10 * during >= 13 * links.len().saturating_sub(1)
+        && links.iter().filter(is_beside).count() as f64 >= BESIDE_SHARE * links.len() as f64
+        && during as f64 >= STEPS_PER_BLOW * links.len().saturating_sub(1) as f64
 }

@@ -19,7 +19,7 @@ pub(super) fn walking(track: &Track) -> Result<&[Link], Rejection> {
         Err(Rejection::Weak)
     } else if track.surplus() < rumble_score(track) {
         Err(Rejection::Rumble)
-    } else if is_buried(track) && slip(links).is_none_or(|slip| slip > TUNING.strict_slip) {
+    } else if is_buried(track) && slips_over(links, TUNING.buried_slips[0]) {
         Err(Rejection::Jumble)
     } else if is_machine(links) {
         Err(Rejection::Machine)
@@ -44,7 +44,18 @@ fn rumble_score(track: &Track) -> f64 {
 
 /// Whether a track is only just a walk. An alert needs more.
 pub(super) fn is_uncertain(track: &Track) -> bool {
-    track.surplus() < TUNING.alert_factor * rumble_score(track) || is_buried(track)
+    track.surplus() < TUNING.alert_factor * rumble_score(track)
+        || is_buried(track) && slips_over(&track.links, TUNING.buried_slips[1])
+}
+
+/// Whether a track may have been picked from a cart's bumps and its rattle. One foot's steps are more alike than those.
+pub(super) fn may_be_rattle(links: &[Link]) -> bool {
+    let levels_db: Vec<f64> = links.iter().map(|link| link.impact.hit.level_db).collect();
+    let unlike_db = levels_db.array_windows().map(|[before, _, own, _, after]| (own - before.midpoint(*after)).abs());
+    let clutter = quartiles(&links.iter().map(|link| link.impact.ln_clutter).collect::<Vec<_>>());
+    median_of(links, |link| link.impact.background_db) > TUNING.rattle_background_db
+        && median(&unlike_db.collect::<Vec<_>>()) > Some(TUNING.rattle_unlike_db)
+        && clutter.is_some_and(|[.., third]| third > TUNING.rattle_clutter)
 }
 
 /// Whether a track's steps say little each, on a floor that never rests. In the rattle of a cart, some rhythm can
@@ -107,14 +118,14 @@ fn rolls(links: &[Link], path: &Path) -> bool {
 /// Whether a track keeps time as people do. Among many other blows, one that does not was picked
 /// from them by chance.
 pub(super) fn keeps_time(links: &[Link]) -> bool {
-    links.len() >= TUNING.telling_steps && slip(links).is_some_and(|slip| slip < TUNING.steady_slip)
+    links.len() >= TUNING.telling_steps && !slips_over(links, TUNING.steady_slip)
 }
 
-/// The median share of a step by which the steps are out of time.
-fn slip(links: &[Link]) -> Option<f64> {
+/// Whether half of the steps are out of time by more than a `share` of a step.
+fn slips_over(links: &[Link], share: f64) -> bool {
     let times = StepTimes::of(links);
     let heard = links.array_windows().filter(|[from, to]| to.way == Way::Walked(1) && !from.is_masked());
-    median(&heard.map(|pair| times.slip(pair)).collect::<Vec<_>>())
+    median(&heard.map(|pair| times.slip(pair)).collect::<Vec<_>>()).is_none_or(|slip| slip > share)
 }
 
 /// Whether a walk rests on steps that were barely heard. A long one fades at its ends, and still has enough.

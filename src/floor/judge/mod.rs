@@ -85,7 +85,7 @@ impl Judge {
             .filter(|_| candidate.aid.is_none())
             .map_or(Ok(()), |path| evidence::travelling(&candidate.links, path));
         let walks = travels.map(|()| candidate.walks(path.as_ref(), track.cut, context));
-        let is_in_zone = walks.is_ok() && !path.as_ref().is_some_and(Path::is_outside);
+        let is_in_zone = walks.is_ok() && !path.as_ref().is_some_and(|path| path.is_outside);
         let Candidate { links, aid, company, is_faint, is_uncertain } = candidate;
         if is_in_zone {
             self.surroundings.note_walk(&links);
@@ -125,7 +125,8 @@ impl Judge {
         if is_buried || company.crowded && (is_faint || !evidence::keeps_time(&links)) {
             return Err(Rejection::Jumble);
         }
-        Ok(Candidate { links, aid, company, is_faint, is_uncertain: evidence::is_uncertain(track) })
+        let is_uncertain = evidence::is_uncertain(track) || !company.present && evidence::may_be_rattle(&links);
+        Ok(Candidate { links, aid, company, is_faint, is_uncertain })
     }
 }
 
@@ -143,7 +144,7 @@ impl Candidate {
             (Flag::Crowded, company.crowded),
             (Flag::Faint, *is_faint),
             (Flag::Uncertain, *is_uncertain),
-            (Flag::Outside, path.is_some_and(Path::is_outside)),
+            (Flag::Outside, path.is_some_and(|path| path.is_outside)),
             (Flag::Aid, aid.is_some()),
             (Flag::Frame, *aid == Some(Aid::Frame)),
         ];

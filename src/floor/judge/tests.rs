@@ -77,6 +77,27 @@ fn a_cane_that_lands_before_one_foot_is_no_limp() {
 }
 
 #[test]
+fn a_soft_cane_is_known_by_the_rhythm_that_the_weight_keeps() {
+    let cane = |number: u32, impact: &mut Impact| {
+        impact.time_s -= f64::from(number % 2) * (0.03 + 0.01 * f64::from(number * 3 % 7));
+    };
+    let walk = alone(track(&steps_s(1.0, 24, 0.6, 0.0), 80.0, cane)).unwrap();
+    assert!(walk.flags == [Flag::Aid] && walk.step_time_asymmetry.unwrap().index_pct.abs() < 2.0, "{walk:?}");
+}
+
+#[test]
+fn a_rhythm_of_unlike_blows_on_a_restless_floor_raises_no_alert() {
+    let flags = |unlike_db: f64| {
+        let rattle = |number: u32, impact: &mut Impact| {
+            impact.hit.level_db += unlike_db * f64::from(number * number % 5);
+            (impact.background_db, impact.ln_clutter) = (2.0, 1.0);
+        };
+        alone(track(&steps_s(1.0, 20, 0.6, 0.2), 80.0, rattle)).unwrap().flags
+    };
+    assert_eq!([0.0, 3.0].map(flags), [vec![], vec![Flag::Uncertain]]);
+}
+
+#[test]
 fn a_frame_is_no_step_whether_it_was_tracked_with_the_feet_or_apart() {
     let all_s = steps_s(1.0, 24, 0.7, 0.04);
     let [frame_s, feet_s] = [true, false].map(|is_frame| {

@@ -19,11 +19,17 @@ pub(super) struct Tuning {
     pub swell_score: f64,
     /// An alert needs this many times that.
     pub alert_factor: f64,
-    /// Over this background, a track that scores less than this for each step must keep time this well. Simulated
-    /// carts score up to 2 and slip by 0.03 to 0.05. People who are half hidden by another slip by 0.01 to 0.02.
+    /// Over this background, a track that scores less than this for each step must keep time this well: for a walk, and
+    /// for an alert. Simulated carts score up to 2 and slip by 0.035 or more. People who are half hidden by another
+    /// slip by 0.01 to 0.03.
     pub restless_db: f64,
     pub least_step_score: f64,
-    pub strict_slip: f64,
+    pub buried_slips: [f64; 2],
+    /// Over this background, a track is a rattle if one foot's steps differ in level by this much, and a quarter of them
+    /// have a logarithm of their clutter rate over this. Simulated carts have 1 to 3 dB, 3.5 to 7 dB and 0.3 to 2.6.
+    pub rattle_background_db: f64,
+    pub rattle_unlike_db: f64,
+    pub rattle_clutter: f64,
     /// An end of a track is cut off where it is this far under the loudest step, and this many steps out of time.
     pub fading_db: f64,
     pub fading_slip: f64,
@@ -73,6 +79,12 @@ pub(super) struct Tuning {
     /// An onset that is this much earlier than the other foot's, against the weight, is a cane's if it is this much harder.
     pub cane_lag_s: f64,
     pub cane_hardness_db: f64,
+    /// So is one that is earlier by this many standard errors, over this many steps, if timing the steps by their weight
+    /// leaves less than this share of the limp, or that of the jitter. Simulated limps keep over 0.49 and 1.0 of them.
+    pub cane_lag_ses: f64,
+    pub unsteady_onset_steps: usize,
+    pub cane_limp_share: f64,
+    pub cane_jitter_share: f64,
     /// Nobody who needs an aid takes a stride in less time.
     pub least_stride_s: f64,
 }
@@ -88,7 +100,10 @@ pub(super) static TUNING: Tuning = Tuning {
     alert_factor: 2.8,
     restless_db: 3.0,
     least_step_score: 2.3,
-    strict_slip: 0.022,
+    buried_slips: [0.032, 0.02],
+    rattle_background_db: 0.3,
+    rattle_unlike_db: 3.2,
+    rattle_clutter: 0.0,
     fading_db: 9.5,
     fading_slip: 0.22,
     machine_interval_cv: 0.004,
@@ -118,5 +133,9 @@ pub(super) static TUNING: Tuning = Tuning {
     pair_share: 0.7,
     cane_lag_s: 0.015,
     cane_hardness_db: 1.3,
+    cane_lag_ses: 3.0,
+    unsteady_onset_steps: 12,
+    cane_limp_share: 0.4,
+    cane_jitter_share: 0.75,
     least_stride_s: 0.9,
 };

@@ -35,6 +35,8 @@ pub(super) struct Locator {
     /// How much louder than the first sensor each one should read.
     sensitivities_db: Vec<f64>,
     walks: u32,
+    /// The mean outside odds of the walks that were learned from. The lower, the better this floor tells.
+    inside_odds: f64,
 }
 
 impl Locator {
@@ -45,6 +47,7 @@ impl Locator {
             model: Propagation::new(sensors_m),
             sensitivities_db,
             walks: 0,
+            inside_odds: 0.0,
         })
     }
 
@@ -67,7 +70,9 @@ impl Locator {
     /// Fits a whole walk. That is what makes the first one on an unknown floor nearly as good as the thousandth.
     pub(super) fn path(&self, links: &[Link]) -> Option<Path> {
         let path = Path::of(&self.model, links)?;
-        Some(Path { outside_odds: self.outside_odds(links), ..path })
+        let outside_odds = self.outside_odds(links);
+        let is_outside = outside_odds > Some(TUNING.outside_odds + TUNING.inside_odds_share * self.inside_odds);
+        Some(Path { outside_odds, is_outside, ..path })
     }
 
     /// The log odds, for each footfall, that a walker was beside the zone. Such a one is heard more evenly along it,
@@ -91,6 +96,7 @@ impl Locator {
         self.walks = self.walks.saturating_add(1);
         let share = 1.0 / f64::from(self.walks.saturating_add(1)).min(TUNING.memory_walks);
         self.model.scatter_m += share * (path.model.scatter_m.min(2.0 * self.model.scatter_m) - self.model.scatter_m);
+        self.inside_odds += share * (path.outside_odds.unwrap_or(0.0).min(0.0) - self.inside_odds);
         let most_m = 2.0 * self.model.scatter_m;
         if path.footfalls_inside() >= TUNING.offset_footfalls {
             self.model.offsets.learn(path.left_m.iter().map(|&[x_m, left_m]| [x_m, left_m.clamp(-most_m, most_m)]));
@@ -117,6 +123,7 @@ impl Locator {
         LearnedFloor {
             sensors_m: self.model.sensors_m.clone(),
             walks: self.walks,
+            inside_odds: self.inside_odds,
             scatter_m: self.model.scatter_m,
             offsets: self.model.offsets.cells.clone(),
             cues: CUES.iter().map(|&name| name.to_owned()).zip(self.model.cues.clone()).collect(),
@@ -136,6 +143,7 @@ impl Locator {
         {
             self.model.offsets.cells.clone_from(&learned.offsets);
             (self.model.cues, self.model.scatter_m, self.walks) = (cues, learned.scatter_m, learned.walks);
+            self.inside_odds = learned.inside_odds;
         }
     }
 }

@@ -25,6 +25,10 @@ const UNKNOWN_M2: f64 = 100.0;
 const LEAST_INSIDE: usize = 4;
 /// From a shuffle to a run.
 const LENGTHS_M: std::ops::Range<f64> = 0.12..1.8;
+/// The floor's known scatter counts as much as this many footfalls of the walk.
+const KNOWN_FOOTFALLS: f64 = 3.0;
+/// Places scatter about a path as Student's t with this many degrees of freedom.
+const FREEDOM: f64 = 3.0;
 
 /// Where a track went.
 #[derive(Debug, Clone)]
@@ -40,6 +44,7 @@ pub(crate) struct Path {
     pub direction: Option<Direction>,
     /// The log odds, for each footfall, that the walker was beside the zone and not in it.
     pub outside_odds: Option<f64>,
+    pub is_outside: bool,
     /// The floor's model, as this walk found it.
     pub(super) model: Propagation,
 }
@@ -47,7 +52,7 @@ pub(crate) struct Path {
 impl Path {
     /// Whether positions and lengths are good enough to report.
     pub(crate) fn is_sure(&self) -> bool {
-        !self.is_outside()
+        !self.is_outside
             && self.footfalls_inside() >= LEAST_INSIDE
             && self.model.scatter_m < TUNING.most_scatter_m
             && self.step_length_se_m < TUNING.most_length_error * self.step_length_m
@@ -57,10 +62,6 @@ impl Path {
     /// How many footfalls lay among the sensors.
     pub(crate) fn footfalls_inside(&self) -> usize {
         self.left_m.len()
-    }
-
-    pub(crate) fn is_outside(&self) -> bool {
-        self.outside_odds.is_some_and(|odds| odds > TUNING.outside_odds)
     }
 
     /// The value of a cue at one of the footfalls, as these readings of it have it.
@@ -112,7 +113,8 @@ impl Path {
             let offs_m: Vec<f64> = left_m.iter().map(|[_, left_m]| left_m.abs()).collect();
             // A few footfalls say little, and the path was drawn through them.
             let (count, seen_m) = (offs_m.len().saturating_sub(2) as f64, median(&offs_m).unwrap_or(0.0) / MEDIAN_SIZE);
-            let scatter_m2 = (offs_m.len() as f64 * seen_m.powi(2) + 3.0 * known.scatter_m.powi(2)) / (count + 3.0);
+            let squares_m2 = offs_m.len() as f64 * seen_m.powi(2) + KNOWN_FOOTFALLS * known.scatter_m.powi(2);
+            let scatter_m2 = squares_m2 / (count + KNOWN_FOOTFALLS);
             fit.model.scatter_m = scatter_m2.sqrt().max(TUNING.least_scatter_m);
         }
 
@@ -128,6 +130,7 @@ impl Path {
             step_length_se_m,
             direction: direction(links),
             outside_odds: None,
+            is_outside: false,
             model: fit.model,
         })
     }
@@ -148,7 +151,7 @@ fn is_within([start_m, end_m]: [f64; 2], x_m: f64) -> bool {
 
 /// The variance of a place that is `off_m` from the path. One that is far off counts for less.
 fn doubted(variance_m2: f64, off_m: f64) -> f64 {
-    variance_m2.max((3.0 * variance_m2 + off_m * off_m) / 5.0)
+    variance_m2.max((FREEDOM * variance_m2 + off_m * off_m) / (FREEDOM + 2.0))
 }
 
 /// The prior that fits some places best, and the path that it draws through them.

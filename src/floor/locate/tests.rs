@@ -96,9 +96,9 @@ fn a_floor_whose_readings_say_nothing_is_trusted_ever_less() {
 #[test]
 fn only_a_learned_floor_tells_who_is_beside_the_zone() {
     let mut row = Row::new(8, 2.0);
-    assert!(!row.walk([0.0, 4.0], STEP_M, 20, 1.0).is_outside());
+    assert!(!row.walk([0.0, 4.0], STEP_M, 20, 1.0).is_outside);
     row.learn(6, 22);
-    let outside = [-4.0, -0.9, 0.0, 4.0].map(|lane_m| row.walk([0.0, lane_m], STEP_M, 20, 1.0).is_outside());
+    let outside = [-4.0, -0.9, 0.0, 4.0].map(|lane_m| row.walk([0.0, lane_m], STEP_M, 20, 1.0).is_outside);
     assert_eq!(outside, [true, false, false, true]);
 }
 

@@ -53,9 +53,11 @@ pub(super) struct Tuning {
     pub direction_p: f64,
     /// What is learned follows a floor that changes over about this many walks.
     pub memory_walks: f64,
-    /// After this many walks, someone is outside at these log odds for each footfall.
+    /// After this many walks, someone is outside at these log odds for each footfall, plus this share of the odds of
+    /// those inside. Those are near 0 on a floor that hardly tells, and near -9 on one that tells well.
     pub outside_walks: u32,
     pub outside_odds: f64,
+    pub inside_odds_share: f64,
 }
 
 const fn level(slopes: [f64; 5], sd: f64) -> CueTuning {
@@ -98,4 +100,5 @@ pub(super) static TUNING: Tuning = Tuning {
     memory_walks: 50.0,
     outside_walks: 5,
     outside_odds: 1.0,
+    inside_odds_share: 0.2,
 };

@@ -79,6 +79,16 @@ fn a_failing_sensor_is_reported_once_left_out_and_taken_back() {
 }
 
 #[test]
+fn a_sensor_beside_a_thumping_machine_is_not_hissing() {
+    let mut samples = samples(&scene(&[(50.0, Walker::default())]), RATE_HZ);
+    for (number, frame) in span(&mut samples, 8.0, 48.0).chunks_mut(SENSORS).enumerate() {
+        let time_s = number as f32 / RATE_HZ as f32;
+        frame[3] += 0.1 * (-6.0 * (time_s % 0.6)).exp() * (250.0 * time_s).sin();
+    }
+    assert_eq!(changes(&feed(analyser(zone()), [&samples[..]])), []);
+}
+
+#[test]
 fn a_gap_does_not_become_a_long_step_however_it_is_marked() {
     let scene = one(Walker::default());
     let clean = samples(&scene, RATE_HZ);

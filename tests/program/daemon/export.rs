@@ -52,7 +52,11 @@ fn a_store_of_version_1_is_read_and_carried_on() {
         assert!(is_kept(&serde_json::from_str(then).unwrap(), &now), "{then}\n{now}");
     }
     let (walks, alerts) = (now.of_type("walk").len() as u64, now.of_type("alert").len() as u64);
-    assert_eq!(ids(&run_limps(folder.path(), &sections).of_type("walk"))[0], walks + 1);
+    let mut daemon = Daemon::start(folder.path(), &LIMPS.site(&sections).replace("'daq'", "'logger'"));
+    daemon.feed(LIMPS.bytes());
+    let run = daemon.finish().ok();
+    assert_eq!(ids(&run.of_type("walk"))[0], walks + 1);
+    assert!(run.stderr.contains("an earlier release's format 1, so it is learned anew"), "{}", run.stderr);
     // Its alerts were still in the outbox.
     assert_eq!(ids(&webhook.alerts()), (1..=alerts + 3).collect::<Vec<_>>());
 }

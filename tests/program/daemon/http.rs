@@ -45,6 +45,18 @@ fn events_and_metrics_follow_the_analysis() {
 }
 
 #[test]
+fn a_machine_is_counted_as_a_rejected_track() {
+    let folder = tempfile::tempdir().unwrap();
+    let options = format!("simulate a.h5 --scene clutter --walks 4 --length 12 --sensors {CHANNELS} --rate {RATE_HZ}");
+    crate::support::run_in(&folder, &options.split(' ').collect::<Vec<_>>()).ok();
+    let mut daemon = Daemon::start(folder.path(), &LIMPS.site(HTTP));
+    let series = "rejected_tracks_total{reason=\"machine\",zone=\"hallway\"}";
+    assert_eq!(daemon.metric(series), Some(0.0));
+    daemon.feed(bytemuck::cast_slice(&read_samples(&folder.path().join("a.h5"))));
+    daemon.wait_until("the count", || daemon.metric(series) == Some(1.0));
+}
+
+#[test]
 fn a_token_and_a_known_host_are_demanded() {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("token"), "sesame\n").unwrap();

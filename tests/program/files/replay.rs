@@ -68,6 +68,23 @@ fn walks_without_hammer_blows_are_no_trials_and_the_user_is_told() {
 }
 
 #[test]
+fn a_floor_that_was_learned_in_format_1_is_learned_anew_with_a_note() {
+    let folder = Folder::simulated(TWO_WALKS);
+    let expected = folder.run("replay a.h5 -c a.toml --format jsonl").ok().stdout;
+    let file = rust_hdf5::H5File::open_rw(folder.0.path().join("a.h5")).unwrap();
+    let attribute = file
+        .dataset_writer("acceleration")
+        .unwrap()
+        .new_attr::<rust_hdf5::VarLenUnicode>()
+        .shape(())
+        .create("heelstrike_learned");
+    attribute.unwrap().write_string(r#"{"version":1,"zones":{}}"#).unwrap();
+    file.close().unwrap();
+    let run = folder.run("replay a.h5 -c a.toml --format jsonl").ok();
+    assert!(run.stdout == expected && run.stderr.contains("format 1, so it is learned anew"), "{}", run.stderr);
+}
+
+#[test]
 fn csv_has_a_row_for_each_walk_or_step() {
     let folder = Folder::simulated(TWO_WALKS);
     let walks = folder.run("replay a.h5 --format jsonl").ok().of_type("walk");
