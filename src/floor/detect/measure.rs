@@ -10,6 +10,8 @@ use crate::floor::timebase::Timebase;
 pub(crate) const CUES: [&str; 6] = ["force", "front", "early", "click", "ring", "onset"];
 /// The level that depends on distance and force, and hardly on shoes.
 pub(in crate::floor) const FORCE: usize = 0;
+/// The longer of the two levels in the highest band.
+pub(in crate::floor) const RING: usize = 4;
 /// How early the wave arrived, in milliseconds. All other cues are levels in dB.
 pub(in crate::floor) const ONSET: usize = 5;
 

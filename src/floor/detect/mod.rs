@@ -18,7 +18,7 @@ use self::clutter::{Around, Rivals};
 pub(crate) use self::impact::Impact;
 use self::measure::Meter;
 pub(crate) use self::measure::{CUES, Reading};
-pub(super) use self::measure::{FORCE, ONSET};
+pub(super) use self::measure::{FORCE, ONSET, RING};
 use self::pool::Pool;
 pub(crate) use self::trigger::Hit;
 use self::trigger::Trigger;

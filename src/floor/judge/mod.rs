@@ -74,16 +74,20 @@ impl Judge {
     }
 
     pub(super) fn judge(&mut self, track: Track, context: Context<'_>) -> Verdict {
-        let candidate = match self.candidate(&track, context.others) {
+        let mut candidate = match self.candidate(&track, context.others) {
             Ok(candidate) => candidate,
             Err(rejection) => return Verdict { walks: Err(rejection), track, path: None, is_instructive: false },
         };
         let path = context.locator.and_then(|locator| locator.path(&candidate.links));
         // A frame and its feet strike in pairs too.
-        let travels = path
+        let mut travels = path
             .as_ref()
             .filter(|_| candidate.aid.is_none())
             .map_or(Ok(()), |path| evidence::travelling(&candidate.links, path));
+        // Another walker's steps pull the places about too.
+        if travels == Err(Rejection::Wheels) && candidate.company.present {
+            (travels, candidate.is_uncertain) = (Ok(()), true);
+        }
         let walks = travels.map(|()| candidate.walks(path.as_ref(), track.cut, context));
         let is_in_zone = walks.is_ok() && !path.as_ref().is_some_and(|path| path.is_outside);
         let Candidate { links, aid, company, is_faint, is_uncertain } = candidate;

@@ -1,7 +1,7 @@
 //! Turns a track's footfalls into the steps of a walk.
 
 use crate::floor::condition::Channel;
-use crate::floor::detect::{FORCE, ONSET, Reading};
+use crate::floor::detect::{FORCE, ONSET, RING, Reading};
 use crate::floor::locate::Path;
 use crate::floor::track::{Link, StepTimes, Way};
 use crate::floor::{Detector, Fusion, ZoneSettings};
@@ -12,6 +12,9 @@ use crate::stats::mean;
 const TURN_STEPS: usize = 2;
 /// No wave is traced back for longer. Beyond that, the path is more likely wrong.
 const MOST_TRAVEL_S: f64 = 0.03;
+/// A band is clear where this share of the steps are 10 dB over what was there before.
+const CLEAR_SHARE: f64 = 0.8;
+const CLEAR_MASKING: f32 = 0.1;
 
 /// All that is known of a walk's footfalls.
 pub(super) struct Footfalls<'a> {
@@ -29,7 +32,7 @@ pub(super) struct Footfalls<'a> {
 impl Footfalls<'_> {
     /// A step for each link, and one for each that was missed between them.
     pub(super) fn steps(&self) -> Vec<Step> {
-        let usual = StepTimes::of(self.links);
+        let (usual, hears_ring) = (StepTimes::of(self.links), self.hears_ring());
         let times_s: Vec<f64> = (0..self.links.len()).map(|index| self.strike_s(index)).collect();
         let mut steps: Vec<Step> = Vec::new();
         for (index, (link, &time_s)) in self.links.iter().zip(&times_s).enumerate() {
@@ -52,11 +55,17 @@ impl Footfalls<'_> {
                     self.links.get(index + 1).is_some_and(|next| matches!(next.way, Way::Walked(1) | Way::Masked));
                 let usual_end_s = time_s + usual.between_s(link.number, link.number + 1);
                 let energy = self.energy(index, time_s, if next_is_next { times_s[index + 1] } else { usual_end_s });
-                step = Step { length_m, energy, ..self.heard(index, step) };
+                step = Step { length_m, energy, ..self.heard(index, step, hears_ring) };
             }
             steps.push(step);
         }
         steps
+    }
+
+    /// Whether the highest band is clear. A floor's soft spots are others there, so it steadies the steps' levels.
+    fn hears_ring(&self) -> bool {
+        let is_clear = |link: &&Link| link.impact.readings.first().is_some_and(|it| it.masking[RING] < CLEAR_MASKING);
+        self.links.iter().filter(is_clear).count() as f64 > CLEAR_SHARE * self.links.len() as f64
     }
 
     fn x_m(&self, index: usize) -> Option<f64> {
@@ -69,14 +78,14 @@ impl Footfalls<'_> {
         Step { x_m, inferred: true, ..Step::new(number, time_s, self.zone.first_foot.unwrap_or(Foot::A).after(number)) }
     }
 
-    fn heard(&self, index: usize, step: Step) -> Step {
+    fn heard(&self, index: usize, step: Step, hears_ring: bool) -> Step {
         let Link { impact, way, .. } = &self.links[index];
         let nearby = (index + 1).saturating_sub(TURN_STEPS).max(1)..self.links.len().min(index + TURN_STEPS + 1);
         // Without a path, a turn is more likely a footfall that was placed wrongly.
         let sets_off = |link: &Link| link.way == Way::Stopped || link.way == Way::Turned && self.path.is_some();
         let turning = self.links[nearby].iter().any(sets_off);
         Step {
-            level_db: self.level_db(index).filter(|_| !self.disturbed[index] && !turning && !self.retimed),
+            level_db: self.level_db(index, hears_ring).filter(|_| !self.disturbed[index] && !turning && !self.retimed),
             sensor: Some(self.zone.sensors[impact.sensor].name.clone()),
             inferred: false,
             after_pause: *way == Way::Stopped && index > 0,
@@ -85,10 +94,13 @@ impl Footfalls<'_> {
         }
     }
 
-    fn level_db(&self, index: usize) -> Option<f64> {
+    fn level_db(&self, index: usize, hears_ring: bool) -> Option<f64> {
         let impact = &self.links[index].impact;
         if let Some(path) = self.path {
-            return path.source(FORCE, &impact.readings, index);
+            let cues = if hears_ring { &[FORCE, RING][..] } else { &[FORCE] };
+            let levels_db: Option<Vec<f64>> =
+                cues.iter().map(|&cue| path.source(cue, &impact.readings, index)).collect();
+            return mean(&levels_db?);
         }
         // Levels that came through different sensors compare only where their gains are learned.
         let is_alike = self.links[index.saturating_sub(1)].impact.sensor == impact.sensor;
