@@ -118,8 +118,9 @@ fn has_unsteady_onsets(links: &[Link]) -> Option<bool> {
     };
     let lead = Estimate::student(&lags_s[0], &lags_s[1])?;
     let is_evener = limp_s(&by_weight_s)? < TUNING.cane_limp_share * limp_s(&by_onset_s)?;
-    let is_steadier = jitter_s(&by_weight_s)? < TUNING.cane_jitter_share * jitter_s(&by_onset_s)?;
-    Some(lead.value.abs() > TUNING.cane_lag_s.max(TUNING.cane_lag_ses * lead.se) && (is_evener || is_steadier))
+    let is_steadier =
+        jitter_s(&by_weight_s)? < TUNING.cane_jitter_shares[usize::from(is_evener)] * jitter_s(&by_onset_s)?;
+    Some(lead.value.abs() > TUNING.cane_lag_s.max(TUNING.cane_lag_ses * lead.se) && is_steadier)
 }
 
 /// Times each step by when the floor took its weight, since its onset may be the cane's.

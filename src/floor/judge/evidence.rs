@@ -17,7 +17,7 @@ pub(super) fn walking(track: &Track) -> Result<&[Link], Rejection> {
         Err(Rejection::TooFewSteps)
     } else if track.surplus() <= 0.0 {
         Err(Rejection::Weak)
-    } else if track.surplus() < rumble_score(track) {
+    } else if track.surplus() < rumble_score(track) && !is_long_and_steady(links) {
         Err(Rejection::Rumble)
     } else if is_buried(track) && slips_over(links, TUNING.buried_slips[0]) {
         Err(Rejection::Jumble)
@@ -40,6 +40,11 @@ fn rumble_score(track: &Track) -> f64 {
     let ([clear_db, dull_db], [quiet_db, shaken_db]) = (TUNING.swell_db, TUNING.background_db);
     TUNING.swell_score
         * ((clear_db - rise_db + background_db.clamp(quiet_db, shaken_db)) / (clear_db - dull_db)).clamp(0.0, 1.0)
+}
+
+/// Traffic does not keep time for so long. Someone whose steps rise little over a louder walker's does.
+fn is_long_and_steady(links: &[Link]) -> bool {
+    links.len() >= 2 * TUNING.telling_steps && !slips_over(links, TUNING.buried_slips[0])
 }
 
 /// Whether a track is only just a walk. An alert needs more.

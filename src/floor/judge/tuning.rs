@@ -80,11 +80,11 @@ pub(super) struct Tuning {
     pub cane_lag_s: f64,
     pub cane_hardness_db: f64,
     /// So is one that is earlier by this many standard errors, over this many steps, if timing the steps by their weight
-    /// leaves less than this share of the limp, or that of the jitter. Simulated limps keep over 0.49 and 1.0 of them.
+    /// leaves less than the first share of the jitter, or the second if it also leaves less than this share of the limp.
     pub cane_lag_ses: f64,
     pub unsteady_onset_steps: usize,
     pub cane_limp_share: f64,
-    pub cane_jitter_share: f64,
+    pub cane_jitter_shares: [f64; 2],
     /// Nobody who needs an aid takes a stride in less time.
     pub least_stride_s: f64,
 }
@@ -136,6 +136,6 @@ pub(super) static TUNING: Tuning = Tuning {
     cane_lag_ses: 3.0,
     unsteady_onset_steps: 12,
     cane_limp_share: 0.4,
-    cane_jitter_share: 0.75,
+    cane_jitter_shares: [0.75, 1.1],
     least_stride_s: 0.9,
 };
