@@ -37,6 +37,12 @@ groups:
         labels: { severity: warning }
         annotations: { summary: "Sensor {{ $labels.sensor }} of zone {{ $labels.zone }} is left out." }
 
+      - alert: HeelstrikeZoneNotCovered
+        expr: heelstrike_zone_covered == 0
+        for: 10m
+        labels: { severity: critical }
+        annotations: { summary: "Zone {{ $labels.zone }} gets no samples, or contradicts its site file." }
+
       - alert: HeelstrikeStoreFailing
         expr: increase(heelstrike_store_errors_total[2m]) > 0
         for: 3m

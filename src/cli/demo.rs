@@ -48,7 +48,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
         let _ =
             writeln!(io::stderr(), "Dashboard: http://{address}/\nThe hallway is simulated. Ctrl-C stops the demo.");
     };
-    super::run::serve(Daemon { site, site_file: None, printer: args.output.printer(), on_listening })
+    super::run::serve(Daemon { on_listening, ..Daemon::new(site, args.output.printer()) }).map(drop)
 }
 
 fn site_text(listen: SocketAddr) -> String {

@@ -22,6 +22,8 @@ pub(super) enum Exit {
     Output = 5,
     /// Something that the command needs, such as a port, the store or a receiver, is out of reach.
     Unavailable = 6,
+    /// `commission` found something that must be mended.
+    Unready = 7,
 }
 
 impl Exit {

@@ -2,6 +2,7 @@
 
 mod calibrate;
 mod check;
+mod commission;
 mod common;
 #[cfg(feature = "daemon")]
 mod demo;
@@ -22,6 +23,8 @@ mod study;
 #[cfg(feature = "daemon")]
 mod test_alert;
 mod trace;
+#[cfg(feature = "daemon")]
+mod upkeep;
 mod validate;
 
 use std::process::ExitCode;
@@ -56,6 +59,11 @@ enum Command {
     Inspect(inspect::Args),
     Init(init::Args),
     Check(check::Args),
+    Commission(commission::Args),
+    #[cfg(feature = "daemon")]
+    Backup(upkeep::Backup),
+    #[cfg(feature = "daemon")]
+    Forget(upkeep::Forget),
     #[cfg(feature = "daemon")]
     TestAlert(test_alert::Args),
     Manual(manual::Args),
@@ -79,6 +87,11 @@ pub fn main() -> ExitCode {
         Command::Inspect(args) => inspect::run(args),
         Command::Init(args) => init::run(args),
         Command::Check(args) => check::run(args),
+        Command::Commission(args) => commission::run(args),
+        #[cfg(feature = "daemon")]
+        Command::Backup(args) => upkeep::backup(args),
+        #[cfg(feature = "daemon")]
+        Command::Forget(args) => upkeep::forget(args),
         #[cfg(feature = "daemon")]
         Command::TestAlert(args) => test_alert::run(args),
         Command::Manual(args) => manual::run(args),

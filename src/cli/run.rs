@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use super::common::{self, Output, Threads};
 use super::exit::{Exit, OrExit};
 use crate::config::Site;
-use crate::daemon::{Daemon, Failure, Log};
+use crate::daemon::{Daemon, Failure, Log, Outcome};
 use crate::floor::Fusion;
 use crate::report::Rows;
 
@@ -43,11 +43,11 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
     }
     let on_listening = |address| tracing::info!("listening on http://{address}/");
     let printer = args.output.printer().by(args.by);
-    serve(Daemon { site, site_file: Some(args.config), printer, on_listening })
+    serve(Daemon { site_file: Some(args.config), on_listening, ..Daemon::new(site, printer) }).map(drop)
 }
 
 /// Runs the daemon with its log, and gives a failure its exit status.
-pub(super) fn serve(daemon: Daemon<impl Write + Send + 'static>) -> anyhow::Result<()> {
+pub(super) fn serve(daemon: Daemon<impl Write + Send + 'static>) -> anyhow::Result<Vec<Outcome>> {
     let log = Log::start()?;
     let writer = log.clone();
     common::init_logging_through(move || writer.clone());

@@ -18,7 +18,7 @@ use toml::de::{DeTable, Deserializer};
 pub(crate) use error::{Error, Problem, hint};
 use outline::Outline;
 pub(crate) use template::{quoted, template};
-pub(crate) use zone::{Input, Zone};
+pub(crate) use zone::{Channel, Input, Zone};
 
 use crate::floor::{MAX_RATE_HZ, MIN_RATE_HZ, ZoneSettings};
 use crate::formats::floor::Hints;
@@ -99,6 +99,15 @@ impl Site {
     pub(crate) fn sources(&self) -> Vec<&str> {
         let names: BTreeSet<&str> = self.zones.iter().filter_map(|zone| zone.source.as_deref()).collect();
         names.into_iter().collect()
+    }
+
+    /// Fails for a name that is no zone's.
+    pub(crate) fn check_zone_names(&self, names: &[String]) -> anyhow::Result<()> {
+        let known: Vec<&String> = self.zones.iter().map(|zone| &zone.settings.name).collect();
+        match names.iter().find(|name| !known.contains(name)) {
+            Some(name) => anyhow::bail!("there is no zone named {name:?}{}", hint(name, known)),
+            None => Ok(()),
+        }
     }
 
     /// An error at the key with this dotted path, such as `zone.0.name`, or at the nearest table around it.

@@ -23,11 +23,8 @@ pub(crate) fn template(zone: &ZoneSettings, channel_names: &[String]) -> String 
     text += "sensors = [\n";
     for sensor in &zone.sensors {
         let channel = channel_names.get(sensor.channel).map_or_else(|| sensor.channel.to_string(), |name| quoted(name));
-        let place = sensor.x_m.map(|x_m| format!(", x_m = {x_m:?}, y_m = {:?}", sensor.y_m)).unwrap_or_default();
-        let sensitivity = sensor.sensitivity_per_g.map(|per_g| format!(", sensitivity_per_g = {per_g:?}"));
-        let place = place + &sensitivity.unwrap_or_default();
         // Writing to a string cannot fail.
-        let _ = writeln!(text, "  {{ name = {}, channel = {channel}{place} }},", quoted(&sensor.name));
+        let _ = writeln!(text, "  {}", sensor.site_line(&channel));
     }
     text + "]\n"
 }

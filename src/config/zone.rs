@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::fmt;
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use super::{Problem, hint};
 use crate::floor::{
@@ -22,7 +22,7 @@ pub(crate) struct Zone {
 }
 
 /// How a sensor reaches us.
-#[derive(Debug, Clone, PartialEq, Eq, Hash, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(untagged, expecting = "expected a channel's number, from 0, or its name in quotes")]
 pub(crate) enum Channel {
     Number(usize),
@@ -63,6 +63,7 @@ pub(super) struct Section {
     #[serde(default)]
     fusion: Fusion,
     single_sensor: Option<String>,
+    check_positions: Option<bool>,
     #[serde(default)]
     alert: AlertRule,
     #[serde(default)]
@@ -111,7 +112,7 @@ impl Section {
         let mut settings = ZoneSettings::new(self.name, Vec::new());
         (settings.length_m, settings.single_sensor) = (self.length_m, self.single_sensor);
         (settings.detector, settings.fusion, settings.alert) = (self.detector, self.fusion, self.alert);
-        settings.vibration = self.vibration;
+        (settings.vibration, settings.check_positions) = (self.vibration, self.check_positions.unwrap_or(true));
         let mut wiring = Vec::new();
         for SensorSection { name, channel, x_m, y_m, sensitivity_per_g } in self.sensors {
             let mut sensor = Sensor::new(name, if let Channel::Number(number) = channel { number } else { 0 });

@@ -18,8 +18,10 @@ use super::store::{Change, Survey, WatchedFile};
 use crate::floor::{Analyser, Event, Gap, Learned, ZoneSettings};
 use crate::report::events::{Ids, Provenance};
 
-/// How often an idle analysis shows that it lives, and a busy one how its sensors are.
+/// How often an idle analysis shows that it lives.
 const PULSE: Duration = Duration::from_secs(1);
+/// How often a busy one shows how its sensors are: often enough to follow someone who taps on them.
+const SHOW: Duration = Duration::from_millis(250);
 /// How much signal goes into each note of the time that was covered.
 const SURVEY_S: f64 = 10.0;
 /// How often what the zones have learned is saved.
@@ -61,7 +63,6 @@ pub(super) fn run(
 struct Stream<'a> {
     analyser: Analyser,
     layout: Layout,
-    zones: Vec<String>,
     reporter: Reporter<'a>,
     samples: prometheus::IntCounter,
     /// With the lost ones.
@@ -103,12 +104,11 @@ impl<'a> Stream<'a> {
             Some(Err(error)) => tracing::warn!("source {:?} learns its floors afresh: {error}", monitor.name()),
             None => {}
         }
-        monitor.vitals().sensors = analyser.sensors();
+        monitor.vitals().zones = analyser.zones();
         let tape = Tape::start(app, monitor.name(), &layout, &zones)?;
         Ok(Self {
             analyser,
             layout,
-            zones: zones.into_iter().map(|zone| zone.name).collect(),
             reporter: Reporter {
                 app,
                 monitor,
@@ -135,6 +135,7 @@ impl<'a> Stream<'a> {
 
     fn push(&mut self, block: &[f32]) {
         self.follow_reloads();
+        self.analyser.distrust(self.reporter.monitor.vitals().distrust());
         let frames = (block.len() / self.layout.channels) as u64;
         let wait_until = self.lead.after(self.seconds(frames));
         while self.reporter.app.keeper.is_crowded() && Instant::now() < wait_until {
@@ -147,20 +148,22 @@ impl<'a> Stream<'a> {
         self.samples.inc_by(block.len() as u64);
         self.frames += frames;
         self.reporter.file.iter_mut().for_each(|file| file.frames += frames);
+        let has_news = self.reporter.events.iter().any(|event| matches!(event, Event::Sensor(_) | Event::Miswiring(_)));
+        if has_news || self.shown_at.elapsed() >= SHOW {
+            self.show();
+        }
         self.report();
-
-        let is_survey_due = self.seconds(self.frames - self.surveyed) >= SURVEY_S;
-        if is_survey_due {
+        if self.seconds(self.frames - self.surveyed) >= SURVEY_S {
             self.survey();
         }
-        // A file of a watched folder may be through in less than a pulse.
-        if is_survey_due || self.shown_at.elapsed() >= PULSE {
-            let sensors = self.analyser.sensors();
-            (self.reporter.monitor.vitals().sensors, self.shown_at) = (sensors, Instant::now());
-        }
-        if self.saved_at.elapsed() >= SAVE_LEARNED {
+        if has_news || self.saved_at.elapsed() >= SAVE_LEARNED {
             self.save_learned();
         }
+    }
+
+    fn show(&mut self) {
+        let zones = self.analyser.zones();
+        (self.reporter.monitor.vitals().zones, self.shown_at) = (zones, Instant::now());
     }
 
     fn follow_reloads(&mut self) {
@@ -244,10 +247,13 @@ impl<'a> Stream<'a> {
 
     /// Notes the time that was covered since the last survey. A keeper with a backlog hears of it later.
     fn survey(&mut self) {
+        self.show();
         let (keeper, duration_s) = (&self.reporter.app.keeper, self.seconds(self.frames - self.surveyed));
         let end = self.reporter.time_of(self.seconds(self.frames));
         if let Some(end) = end.filter(|_| duration_s > 0.0 && !keeper.is_crowded()) {
-            let survey = Survey { end, duration_s, zones: self.zones.clone(), sensors: self.analyser.sensors() };
+            let vitals = self.reporter.monitor.vitals();
+            let zones = vitals.zones.iter().filter(|zone| vitals.covers(zone)).map(|zone| zone.name.clone()).collect();
+            let survey = Survey { end, duration_s, zones, sensors: self.analyser.sensors() };
             keeper.submit(Entry::Change(Change::Survey(survey)));
             self.surveyed = self.frames;
         }
@@ -264,9 +270,10 @@ impl<'a> Stream<'a> {
     /// Returns what the zones have learned.
     fn finish(mut self) -> Option<String> {
         self.survey();
-        let learned = self.save_learned();
         self.analyser.end(&mut self.reporter.events);
+        self.show();
         self.report();
+        let learned = self.save_learned();
         self.reporter
             .file
             .into_iter()
@@ -296,6 +303,9 @@ impl Reporter<'_> {
                 ),
                 Event::Gap(gap) if self.own_gap_s.contains(&gap.time_s) => {}
                 event => {
+                    if let Event::Miswiring(it) = &event {
+                        tracing::warn!("zone {:?}: {}", it.zone, it.message);
+                    }
                     let mut records = Ids::default().records(event, &from);
                     self.tape.iter_mut().for_each(|tape| tape.clip(&mut records));
                     entries.push(Entry::Records(records));

@@ -9,6 +9,8 @@ use std::time::{Duration, Instant};
 
 use jiff::{SignedDuration, Timestamp};
 
+use crate::floor::RATE_TOLERANCE;
+
 /// Arrivals are judged in spells of this length.
 const SPELL_S: f64 = 2.0;
 /// Enough spells that one holds an arrival without delay, and too few for drift to matter.
@@ -85,6 +87,58 @@ impl Arrivals {
     }
 }
 
+/// Measures how fast a live stream's clock runs, from the promptest arrival of each spell.
+#[derive(Debug, Default)]
+pub(super) struct Pace {
+    /// Each a time on the stream's clock, and when it arrived. The last is of the spell that is under way.
+    promptest: VecDeque<[f64; 2]>,
+    spell_began_s: f64,
+    /// How long this spell's samples have waited for the analysis.
+    waited_s: f64,
+}
+
+/// Seconds of a stream in each real second.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) struct Measured {
+    pub overall: f64,
+    /// `None` while that is unsteady, or too fast to be a DAQ.
+    pub is_right: Option<bool>,
+}
+
+impl Pace {
+    /// Two stretches of this many spells must agree, so that no passing delay or backlog is taken for a rate.
+    const SPELLS: usize = 4;
+    /// Twice the stated rate is a likely slip. Any more is a file being played.
+    const MOST: f64 = 2.0 * (1.0 + RATE_TOLERANCE);
+
+    /// Notes that the stream up to `time_s` had arrived at `now_s`, and then waited. Now and then, returns its pace.
+    pub(super) fn note(&mut self, time_s: f64, now_s: f64, waited_s: f64) -> Option<Measured> {
+        self.waited_s += waited_s;
+        if let Some(last) = self.promptest.back_mut().filter(|_| now_s - self.spell_began_s < SPELL_S) {
+            *last = if now_s - time_s < last[1] - last[0] { [time_s, now_s] } else { *last };
+            return None;
+        }
+        // A stream that we hold up shows our pace, not its own.
+        if std::mem::take(&mut self.waited_s) > (now_s - self.spell_began_s) / 2.0 {
+            self.promptest.clear();
+        }
+        self.promptest.drain(..self.promptest.len().saturating_sub(2 * Self::SPELLS + 1));
+        let between = |from: usize, to: usize| {
+            let ([from_s, first_s], [to_s, last_s]) = (self.promptest.get(from)?, self.promptest.get(to)?);
+            Some((to_s - from_s) / (last_s - first_s))
+        };
+        let halves = between(0, Self::SPELLS).zip(between(Self::SPELLS, 2 * Self::SPELLS));
+        let measured = halves.zip(between(0, 2 * Self::SPELLS)).map(|((early, late), overall)| {
+            let [is_early_right, is_late_right] = [early, late].map(|pace| (pace - 1.0).abs() < RATE_TOLERANCE);
+            let is_steady = (early - late).abs() < RATE_TOLERANCE * overall && overall < Self::MOST;
+            Measured { overall, is_right: (is_steady && is_early_right == is_late_right).then_some(is_late_right) }
+        });
+        self.spell_began_s = now_s;
+        self.promptest.push_back([time_s, now_s]);
+        measured
+    }
+}
+
 /// How far a stream is ahead of real time. For so long its analysis can wait for an output at no cost to anyone,
 /// while the analysis of a live stream never waits.
 pub(super) struct Lead {
@@ -141,6 +195,36 @@ mod tests {
     #[test]
     fn a_stream_that_outruns_real_time_keeps_its_first_origin() {
         assert_eq!(origin_s((0..9_000).map(f64::from).map(|time_s| (time_s, 5.0 + time_s / 100.0))), 5.0);
+    }
+
+    /// The verdicts on a stream that comes in blocks of `block_s`, each up to 50 ms late, given when they are due.
+    fn verdicts(block_s: f64, waited_s: f64, due_s: impl Fn(f64) -> f64) -> Vec<bool> {
+        let (mut pace, mut rng) = (Pace::default(), rand_chacha::ChaCha8Rng::seed_from_u64(1));
+        let times_s = (1..(600.0 / block_s) as u32).map(|block| f64::from(block) * block_s);
+        let measured = times_s.filter_map(|it| pace.note(it, due_s(it) + rng.random_range(0.0..0.05), waited_s));
+        let mut verdicts: Vec<bool> = measured.filter_map(|it| it.is_right).collect();
+        verdicts.dedup();
+        verdicts
+    }
+
+    #[test]
+    fn a_rate_is_wrong_from_one_percent_to_twice_the_stated_one() {
+        for (pace, expected) in [(1.0002, &[true][..]), (0.8, &[false]), (1.02, &[false]), (2.0, &[false]), (4.0, &[])]
+        {
+            for block_s in [0.02, 1.0, 3.0] {
+                assert_eq!(
+                    verdicts(block_s, 0.0, |time_s| time_s / pace),
+                    expected,
+                    "{pace}, in blocks of {block_s} s"
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn neither_a_backlog_nor_a_slow_analysis_is_a_wrong_rate() {
+        assert_eq!(verdicts(0.02, 0.0, |time_s| if (90.0..94.0).contains(&time_s) { 94.0 } else { time_s }), [true]);
+        assert!(verdicts(0.02, 0.025, |time_s| 1.5 * time_s).is_empty());
     }
 
     #[test]

@@ -1,6 +1,7 @@
 //! The one thread that numbers records, stores them and only then passes them on.
 
 use std::collections::VecDeque;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -12,16 +13,18 @@ use tokio::sync::oneshot;
 
 use super::delivery::{Outbox, Receiver};
 use super::stdout::Stdout;
-use super::store::{self, Change, Ledger, Retention};
+use super::store::{self, AgeClock, Change, Ledger, Retention};
 use super::{App, Worker};
 use crate::report::events::Ids;
-use crate::report::record::Record;
+use crate::report::record::{AlertRecord, Record, Rule};
 
 /// How many changes wait for the keeper, and how many more for a store that fails.
 const QUEUE: usize = 4_096;
 const CHANGES_PER_COMMIT: usize = 256;
 const RETRY: Duration = Duration::from_secs(1);
 const EXPIRY: Duration = Duration::from_secs(60);
+/// How often it looks whether the store's file is still there.
+const LOOK: Duration = Duration::from_secs(2);
 
 pub(crate) enum Entry {
     /// Records that belong together, such as a walk and its alert. The keeper gives them their ids.
@@ -47,6 +50,13 @@ impl Inbox {
 
     pub(crate) fn submit(&self, entry: Entry) {
         self.submit_all(vec![entry]);
+    }
+
+    /// Raises an alert that is about no zone, and of this moment.
+    pub(super) fn alert(&self, rule: Rule, message: String) {
+        let start = Timestamp::now().round(jiff::Unit::Millisecond).ok();
+        let alert = AlertRecord { id: 0, rule, zone: None, file: None, start, time_s: None, message, recording: None };
+        self.submit(Entry::Records(vec![Record::Alert(alert)]));
     }
 
     /// The entries are stored together. It never waits: if the keeper hangs, they are counted as dropped.
@@ -77,6 +87,12 @@ pub(super) struct Keeper {
     /// While the store fails, when to try again.
     retry_at: Option<Instant>,
     expire_at: Instant,
+    /// The clock by which records age, and when it was read.
+    clock: (AgeClock, Instant),
+    /// How messages name the store.
+    name: String,
+    /// The store's file, and what it was at the start.
+    file: Option<(PathBuf, (u64, u64))>,
 }
 
 impl Keeper {
@@ -91,12 +107,30 @@ impl Keeper {
         let mut outbox = Outbox::new(Arc::clone(&app));
         outbox.configure(receivers, &db)?;
         let (waiting, expire_at) = (VecDeque::new(), Instant::now());
-        Ok(Self { app, db, ledger, retention, outbox, stdout, ids, waiting, retry_at: None, expire_at })
+        let clock = (AgeClock::read(&db, Timestamp::now())?, Instant::now());
+        let path = app.site.daemon.store.as_ref().map(|store| store.path.clone());
+        let name = path.as_ref().map_or_else(|| "the store".to_owned(), |path| format!("the store {}", path.display()));
+        let file = path.and_then(|path| store::identity(&path).map(|identity| (path, identity)));
+        Ok(Self {
+            app,
+            db,
+            ledger,
+            retention,
+            outbox,
+            stdout,
+            ids,
+            waiting,
+            retry_at: None,
+            expire_at,
+            clock,
+            name,
+            file,
+        })
     }
 
     pub(super) fn run(mut self, inbox: &channel::Receiver<Vec<Entry>>) -> anyhow::Result<()> {
         loop {
-            let first = match inbox.recv_deadline(self.retry_at.unwrap_or(self.expire_at)) {
+            let first = match inbox.recv_deadline(self.retry_at.unwrap_or(self.expire_at).min(Instant::now() + LOOK)) {
                 Ok(entries) => entries,
                 Err(RecvTimeoutError::Timeout) => Vec::new(),
                 Err(RecvTimeoutError::Disconnected) => vec![Entry::Stop],
@@ -117,6 +151,20 @@ impl Keeper {
             if self.retry_at.is_none() && Instant::now() >= self.expire_at {
                 self.expire();
             }
+            self.look_after_file();
+        }
+    }
+
+    /// SQLite goes on writing to a file that was deleted, where nobody can ever read it.
+    fn look_after_file(&self) {
+        let (part, faults) = (format!("the file of {}", self.name), &self.app.faults);
+        if self.file.as_ref().is_some_and(|(path, identity)| store::identity(path) != Some(*identity)) {
+            let cure = "stop the daemon, restore a backup if there is one, and start it again";
+            faults.raise(&part, format_args!("was deleted or replaced, so new records are not kept; {cure}"));
+        } else if let Some(damage) = self.app.store.damage() {
+            faults.raise(&part, format_args!("cannot be read: {damage}"));
+        } else {
+            faults.clear(&part);
         }
     }
 
@@ -160,13 +208,13 @@ impl Keeper {
         if self.retry_at.is_none_or(|retry_at| Instant::now() >= retry_at) && !self.waiting.is_empty() {
             self.retry_at = match self.store_waiting() {
                 Ok(()) => {
-                    self.app.faults.clear("the store");
+                    self.app.faults.clear(&self.name);
                     self.app.faults.clear("the queue for the store");
                     None
                 }
                 Err(error) => {
                     self.app.metrics.store_errors.inc();
-                    self.app.faults.raise("the store", format_args!("cannot be written: {error}"));
+                    self.app.faults.raise(&self.name, format_args!("cannot be written: {}", store::with_cure(&error)));
                     Some(Instant::now() + RETRY)
                 }
             };
@@ -182,7 +230,7 @@ impl Keeper {
     fn store_waiting(&mut self) -> anyhow::Result<()> {
         while !self.waiting.is_empty() {
             let count = self.waiting.len().min(CHANGES_PER_COMMIT);
-            store::commit(&mut self.db, self.waiting.range(..count), self.ids, Timestamp::now())?;
+            store::commit(&mut self.db, self.waiting.range(..count), self.ids, self.clock.0.stamp(Timestamp::now()))?;
             for change in self.waiting.drain(..count) {
                 if let Change::Records(records, _) = change {
                     records.iter().for_each(|record| self.app.broadcast(record.kind(), record));
@@ -202,8 +250,26 @@ impl Keeper {
     }
 
     fn expire(&mut self) {
-        let more = store::expire(&mut self.db, self.retention, &self.outbox.receivers(), Timestamp::now());
-        let more = more.inspect_err(|error| tracing::warn!("cannot remove old records: {error}")).unwrap_or(false);
+        let ((before, read_at), system) = (self.clock, Timestamp::now());
+        let clock = before.after(read_at.elapsed(), system);
+        self.clock = (clock, Instant::now());
+        if before.doubted.is_zero() && !clock.doubted.is_zero() {
+            tracing::info!(
+                "the clock shows {system:.0}, but the store had got to {:.0}: it has leapt, or the daemon was stopped. \
+                 For a week, records age only while the daemon runs",
+                clock.now
+            );
+        }
+        let part = format!("the retention of {}", self.name);
+        let more = store::expire(&mut self.db, self.retention, &self.outbox.receivers(), (clock, system));
+        match &more {
+            Ok(_) => self.app.faults.clear(&part),
+            Err(error) if store::is_damage(error) => {
+                self.app.faults.raise(&part, format_args!("fails: {}", store::with_cure(error)))
+            }
+            Err(error) => tracing::warn!("cannot remove old records: {}", store::with_cure(error)),
+        }
+        let more = more.unwrap_or(false);
         self.expire_at = Instant::now() + if more { Duration::from_millis(50) } else { EXPIRY };
     }
 

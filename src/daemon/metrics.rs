@@ -130,18 +130,29 @@ pub(super) fn render(app: &App) -> Result<String> {
     let state = gauges("sensor_state", "1 for the state that a sensor is in.", &["zone", "sensor", "state"])?;
     let ok = gauges("sensor_ok", "Whether a sensor is in use.", &["zone", "sensor"])?;
     let noise = gauges("sensor_noise_floor", "A sensor's quiet RMS, in the unit of its samples.", &["zone", "sensor"])?;
+    let step = gauges("sensor_step_db", "How far the nearest steps stand over a sensor's noise.", &["zone", "sensor"])?;
+    let misplaced =
+        gauges("sensor_misplaced", "Whether a sensor is not where the site file says.", &["zone", "sensor"])?;
+    let covered = gauges("zone_covered", "Whether a zone gets samples, and agrees with its site file.", &["zone"])?;
+    let rate = gauges("source_rate_hz", "The rate at which a live source's samples arrive.", &["source"])?;
     for source in &app.sources {
         let (name, vitals) = ([source.name()], source.vitals());
+        vitals.measured_rate_hz.iter().for_each(|&rate_hz| rate.with_label_values(&name).set(rate_hz));
         up.with_label_values(&name).set((vitals.link != Link::Down).into());
         silence.with_label_values(&name).set(vitals.last_sample.elapsed().as_secs_f64());
         fill.with_label_values(&name).set(vitals.ring_fill);
         lag.with_label_values(&name).set(vitals.lag_s);
-    }
-    for status in app.sensors() {
-        let (zone, sensor) = (status.zone.as_str(), status.sensor.as_str());
-        state.with_label_values(&[zone, sensor, status.state.name()]).set(1.0);
-        ok.with_label_values(&[zone, sensor]).set((status.state == SensorState::Ok).into());
-        status.noise_floor.iter().for_each(|&rms| noise.with_label_values(&[zone, sensor]).set(rms));
+        for zone in &vitals.zones {
+            covered.with_label_values(&[&zone.name]).set((vitals.link == Link::Up && vitals.covers(zone)).into());
+            for (status, found) in zone.sensors.iter().zip(&zone.findings.sensors) {
+                let labels = [status.zone.as_str(), status.sensor.as_str()];
+                state.with_label_values(&[labels[0], labels[1], status.state.name()]).set(1.0);
+                ok.with_label_values(&labels).set((status.state == SensorState::Ok).into());
+                misplaced.with_label_values(&labels).set(found.misplaced.is_some().into());
+                status.noise_floor.iter().for_each(|&rms| noise.with_label_values(&labels).set(rms));
+                found.step_db.iter().for_each(|&step_db| step.with_label_values(&labels).set(step_db));
+            }
+        }
     }
     TextEncoder::new().encode_to_string(&[app.metrics.registry.gather(), now.gather()].concat())
 }

@@ -29,7 +29,8 @@ use std::io::Write;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::Instant;
+use std::sync::mpsc::Sender;
+use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use tokio_util::sync::CancellationToken;
@@ -40,6 +41,7 @@ use keeper::{Inbox, Keeper};
 pub(crate) use log::Log;
 use metrics::Metrics;
 use recorder::Folder;
+pub(crate) use source::opendaq_signals;
 use stdout::Stdout;
 use store::{Retention, Store};
 use supervisor::{Signals, Supervisor};
@@ -47,9 +49,11 @@ use worker::Worker;
 
 use crate::config::Site;
 use crate::config::daemon::Secret;
-use crate::floor::vibration;
+use crate::floor::{ZoneStatus, vibration};
 use crate::gait::AlertRule;
 use crate::report::Printer;
+use crate::report::commission::SourceFacts;
+use crate::report::record::Record;
 
 /// What the daemon's parts share.
 pub(crate) struct App {
@@ -66,6 +70,8 @@ pub(crate) struct App {
     events: http::Broadcast,
     metrics: Metrics,
     faults: Faults,
+    /// Why the last reload changed nothing.
+    refused_reload: Mutex<Option<String>>,
     /// When the write to stdout that is under way began.
     printing_since: Mutex<Option<Instant>>,
     stopping: CancellationToken,
@@ -99,21 +105,39 @@ pub(crate) struct Daemon<W: Write> {
     pub printer: Printer<W>,
     /// Hears the address of the HTTP server.
     pub on_listening: fn(SocketAddr),
+    /// Hears each record that is printed.
+    pub observer: Option<Sender<Record>>,
+    /// It stops by itself after this long.
+    pub duration: Option<Duration>,
+}
+
+/// How a source and its zones were doing when the daemon ended.
+pub(crate) struct Outcome {
+    pub source: SourceFacts,
+    pub zones: Vec<ZoneStatus>,
 }
 
 impl<W: Write + Send + 'static> Daemon<W> {
+    pub(crate) fn new(site: Site, printer: Printer<W>) -> Self {
+        Self { site, site_file: None, printer, on_listening: drop, observer: None, duration: None }
+    }
+
     /// Runs until a signal comes, or every source has ended.
-    pub(crate) fn run(self) -> Result<(), Failure> {
+    pub(crate) fn run(self) -> Result<Vec<Outcome>, Failure> {
         let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(2).enable_all().build();
         let runtime = runtime.map_err(internal)?;
-        let outcome = runtime.block_on(async { self.start().await?.run().await });
+        let outcome = runtime.block_on(async {
+            let supervisor = self.start().await?;
+            let app = Arc::clone(&supervisor.app);
+            supervisor.run().await.map(|()| app.sources.iter().map(|source| source.outcome()).collect())
+        });
         // A read of stdin cannot be cancelled.
         runtime.shutdown_background();
         outcome
     }
 
     async fn start(self) -> Result<Supervisor, Failure> {
-        let Self { site, site_file, printer, on_listening } = self;
+        let Self { site, site_file, printer, on_listening, observer, duration } = self;
         let signals = Signals::listen().map_err(internal)?;
         let sections = site.daemon.clone();
         if sections.source.is_empty() {
@@ -124,10 +148,11 @@ impl<W: Write + Send + 'static> Daemon<W> {
 
         let store_path = sections.store.as_ref().map(|store| store.path.as_path());
         let Store { db, pool, ledger } = Store::open(store_path).map_err(Failure::Unavailable)?;
-        let instance = store::instance(&db).map_err(Failure::Unavailable)?;
+        let unusable = |error| Failure::Unavailable(store::unusable(store_path, &error));
+        let instance = store::instance(&db).map_err(unusable)?;
         let settings = keeper_settings(&site, &instance).map_err(Failure::Config)?;
         let learned = sections.source.iter().map(|source| store::learned(&db, source.name()));
-        let learned: Vec<_> = learned.collect::<Result<_, _>>().map_err(Failure::Unavailable)?;
+        let learned: Vec<_> = learned.collect::<Result<_, _>>().map_err(unusable)?;
         let metrics = Metrics::new(&site).map_err(internal)?;
         let recordings = sections.recording().map(|config| Folder::open(config, metrics.recordings_bytes.clone()));
         let (inbox, entries) = Inbox::new(metrics.dropped("store"));
@@ -143,6 +168,7 @@ impl<W: Write + Send + 'static> Daemon<W> {
             events: http::Broadcast::default(),
             metrics,
             faults: Faults::default(),
+            refused_reload: Mutex::default(),
             printing_since: Mutex::default(),
             stopping: CancellationToken::new(),
         });
@@ -150,8 +176,8 @@ impl<W: Write + Send + 'static> Daemon<W> {
         if let Some(config) = &sections.http {
             on_listening(http::start(&app, config, token).await.map_err(Failure::Unavailable)?);
         }
-        let (stdout, printer) = Stdout::start(&app, printer).map_err(internal)?;
-        let keeper = Keeper::new(Arc::clone(&app), (db, ledger), settings, stdout).map_err(Failure::Unavailable)?;
+        let (stdout, printer) = Stdout::start(&app, printer, observer).map_err(internal)?;
+        let keeper = Keeper::new(Arc::clone(&app), (db, ledger), settings, stdout).map_err(unusable)?;
         let keeper = Worker::spawn("keeper", move || keeper.run(&entries)).map_err(internal)?;
         let mut pipelines = Vec::new();
         for (monitor, learned) in app.sources.iter().zip(learned) {
@@ -160,7 +186,7 @@ impl<W: Write + Send + 'static> Daemon<W> {
             let analysis = Worker::spawn("analysis", move || analysis::run(&app, &monitor, outlet, learned));
             pipelines.push((source, analysis.map_err(internal)?));
         }
-        Ok(Supervisor { app, site_file, signals, pipelines, keeper, printer })
+        Ok(Supervisor { app, duration, site_file, signals, pipelines, keeper, printer })
     }
 }
 

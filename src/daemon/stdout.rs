@@ -2,6 +2,7 @@
 
 use std::io::{self, Write};
 use std::sync::Arc;
+use std::sync::mpsc::Sender;
 use std::time::{Duration, Instant};
 
 use anyhow::Context;
@@ -22,10 +23,14 @@ pub(super) struct Stdout {
 
 impl Stdout {
     /// The worker ends once this is dropped and all is printed.
-    pub(super) fn start(app: &Arc<App>, printer: Printer<impl Write + Send + 'static>) -> io::Result<(Self, Worker)> {
+    pub(super) fn start(
+        app: &Arc<App>,
+        printer: Printer<impl Write + Send + 'static>,
+        observer: Option<Sender<Record>>,
+    ) -> io::Result<(Self, Worker)> {
         let (queue, queued) = channel::bounded(QUEUE);
         let own = Arc::clone(app);
-        let worker = Worker::spawn("stdout", move || print_all(&own, printer, &queued))?;
+        let worker = Worker::spawn("stdout", move || print_all(&own, printer, &queued, observer.as_ref()))?;
         Ok((Self { app: Arc::clone(app), queue, patience: PATIENCE }, worker))
     }
 
@@ -44,8 +49,10 @@ fn print_all(
     app: &App,
     mut printer: Printer<impl Write>,
     queued: &channel::Receiver<Vec<Record>>,
+    observer: Option<&Sender<Record>>,
 ) -> anyhow::Result<()> {
     for records in queued {
+        observer.iter().for_each(|observer| records.iter().for_each(|record| _ = observer.send(record.clone())));
         *app.printing_since.lock() = Some(Instant::now());
         let printed = records.iter().try_for_each(|record| printer.print(record)).and_then(|()| printer.flush());
         *app.printing_since.lock() = None;

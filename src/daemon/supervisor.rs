@@ -8,17 +8,18 @@ use std::time::Duration;
 
 use anyhow::{Context, anyhow};
 use futures_util::future::{join_all, try_join_all};
-use jiff::Timestamp;
 use sd_notify::NotifyState;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::sync::oneshot;
 use tokio::time::{Instant, MissedTickBehavior, sleep_until, timeout};
 
-use super::health::{HUNG, Link, Monitor};
+use super::health::{Breaks, HUNG, Link, Monitor};
 use super::keeper::Entry;
 use super::{App, Failure, Worker, keeper_settings};
 use crate::config::{self, Site};
-use crate::report::record::{AlertRecord, Record, Rule};
+use crate::floor::Distrust;
+use crate::report::printable;
+use crate::report::record::Rule;
 
 const TICK: Duration = Duration::from_millis(500);
 const STDOUT_STALL: Duration = Duration::from_secs(5);
@@ -51,6 +52,7 @@ impl Signals {
 
 pub(super) struct Supervisor {
     pub app: Arc<App>,
+    pub duration: Option<Duration>,
     pub site_file: Option<PathBuf>,
     pub signals: Signals,
     /// Each source, and its analysis.
@@ -67,7 +69,7 @@ fn tell_systemd(states: &[NotifyState<'_>]) {
 
 impl Supervisor {
     pub(super) async fn run(self) -> Result<(), Failure> {
-        let Self { app, site_file, signals, pipelines, mut keeper, mut printer } = self;
+        let Self { app, duration, site_file, signals, pipelines, mut keeper, mut printer } = self;
         let Signals { mut terminate, mut interrupt, hang_up } = signals;
         let (mut sources, mut analyses): (Vec<_>, Vec<_>) = pipelines.into_iter().unzip();
         let own = Arc::clone(&app);
@@ -76,6 +78,7 @@ impl Supervisor {
                 _ = terminate.recv() => {}
                 _ = interrupt.recv() => {}
                 () = own.stopping.cancelled() => {}
+                () = tokio::time::sleep(duration.unwrap_or_default()), if duration.is_some() => {}
             }
             tracing::info!("stopping");
             tell_systemd(&[NotifyState::Stopping]);
@@ -148,7 +151,7 @@ async fn watch_over(app: Arc<App>) {
         if watchdog.is_some() && !app.sources.iter().any(|source| source.is_hung(HUNG)) {
             tell_systemd(&[NotifyState::Watchdog]);
         }
-        let latest = app.health().problems.first().map_or("running".to_owned(), |it| it.replace('\n', " "));
+        let latest = status_line(&app);
         if latest != status {
             tell_systemd(&[NotifyState::Status(&latest)]);
             status = latest;
@@ -157,24 +160,40 @@ async fn watch_over(app: Arc<App>) {
     }
 }
 
+/// What `systemctl status` shows: a reload that was refused, and the first problem.
+fn status_line(app: &App) -> String {
+    let parts: Vec<String> = app.refused_reload.lock().iter().chain(app.health().problems.first()).cloned().collect();
+    if parts.is_empty() { "running".to_owned() } else { printable(&parts.join("; ")).into_owned() }
+}
+
 fn check_source(app: &App, source: &Monitor, has_alerted: &mut bool) {
     let health = source.health();
     if matches!(health.state, Link::Waiting | Link::Up) && health.silent_s > source.config.stall().as_secs_f64() {
         source.failed(source.stall_message());
     }
-    let stays_down = health.state != Link::Ended && health.silent_s >= source.config.down_alert().as_secs_f64();
-    if !std::mem::replace(has_alerted, stays_down) && stays_down {
+    let (name, patience, vitals) = (&health.name, source.config.down_alert(), source.vitals());
+    let outage = if health.state == Link::Ended {
+        None
+    } else if health.silent_s >= patience.as_secs_f64() {
         let cause = health.error.map(|error| format!(" ({error})")).unwrap_or_default();
-        app.keeper.submit(Entry::Records(vec![Record::Alert(AlertRecord {
-            id: 0,
-            message: format!("Source {} has sent no samples for {:.0} s{cause}.", health.name, health.silent_s),
-            rule: Rule::SourceDown { source: health.name, down_s: health.silent_s },
-            zone: None,
-            file: None,
-            start: Timestamp::now().round(jiff::Unit::Millisecond).ok(),
-            time_s: None,
-            recording: None,
-        })]));
+        Some((health.silent_s, format!("Source {name} has sent no samples for {:.0} s{cause}.", health.silent_s)))
+    } else {
+        vitals.unsteady().filter(|breaks| breaks.first.elapsed() >= patience).map(
+            |Breaks { first, count, cause, .. }| {
+                let down_s = first.elapsed().as_secs_f64();
+                let what = format!("has broken off {count} times in {down_s:.0} s ({cause})");
+                (
+                    down_s,
+                    format!("Source {name} keeps reconnecting: it {what}. Check the DAQ, its network and its log."),
+                )
+            },
+        )
+    };
+    // Misread samples break the connection, and have raised their own alert.
+    let is_told = std::mem::replace(has_alerted, outage.is_some() || *has_alerted && vitals.unsteady().is_some())
+        || vitals.distrust() == Some(Distrust::Samples);
+    if let Some((down_s, message)) = outage.filter(|_| !is_told) {
+        app.keeper.alert(Rule::SourceDown { source: name.clone(), down_s }, message);
     }
 }
 
@@ -188,12 +207,14 @@ async fn reload_on(mut hang_up: Signal, app: Arc<App>, site_file: Option<PathBuf
         let own = Arc::clone(&app);
         let outcome = tokio::task::spawn_blocking(move || reload(&own, &path)).await.context("the reload crashed");
         let outcome = outcome.flatten();
-        match &outcome {
-            Ok(()) => tracing::info!("reloaded the alert rules, the receivers and the retention"),
-            Err(error) => tracing::error!("cannot reload, so the old settings stay in force: {error:#}"),
+        let refusal = outcome.err().map(|error| format!("cannot reload, so the old settings stay in force: {error:#}"));
+        match &refusal {
+            None => tracing::info!("reloaded the alert rules, the receivers and the retention"),
+            Some(refusal) => tracing::error!("{refusal}"),
         }
-        app.metrics.reload_succeeded.set(outcome.is_ok().into());
-        tell_systemd(&[NotifyState::Ready]);
+        app.metrics.reload_succeeded.set(refusal.is_none().into());
+        *app.refused_reload.lock() = refusal;
+        tell_systemd(&[NotifyState::Ready, NotifyState::Status(&status_line(&app))]);
     }
 }
 

@@ -2,12 +2,14 @@
 
 use super::condition::Decimator;
 use super::gaps::FOLLOWED_GAP_S;
-use super::judge::Rejection;
+use super::judge::{Distrust, Rejection};
 use super::site::Site;
 use super::trace::Trace;
 use super::vibration::{self, Summary};
 use super::zone::Zone;
-use super::{Event, Gap, Learned, MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ, SensorStatus, SettingsError, ZoneSettings};
+use super::{
+    Event, Gap, Learned, MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ, SensorStatus, SettingsError, ZoneSettings, ZoneStatus,
+};
 use crate::gait::AlertRule;
 
 /// Interleaved samples: every channel of one instant, then of the next. NaN marks a missing sample.
@@ -135,6 +137,16 @@ impl Analyser {
         self.site.zones.iter().flat_map(Zone::sensors).collect()
     }
 
+    /// How each zone is doing.
+    pub(crate) fn zones(&self) -> Vec<ZoneStatus> {
+        self.site.zones.iter().map(Zone::status).collect()
+    }
+
+    /// Says what is wrong with the stream, if anything. Its walks are flagged meanwhile, and nothing is learned.
+    pub(crate) fn distrust(&mut self, distrust: Option<Distrust>) {
+        self.site.zones.iter_mut().for_each(|zone| zone.distrust = distrust);
+    }
+
     /// Changes when the walks of the named zone raise an alert.
     pub fn set_alert_rule(&mut self, zone: &str, rule: AlertRule) {
         let settings = self.site.zones.iter_mut().map(|zone| &mut zone.settings);
@@ -149,11 +161,7 @@ impl Analyser {
 
     /// What the zones have learned of their floors so far.
     pub fn learned(&self) -> Learned {
-        let floors = self
-            .site
-            .zones
-            .iter()
-            .filter_map(|zone| Some((zone.settings.name.clone(), zone.locator.as_ref()?.learned())));
+        let floors = self.site.zones.iter().filter_map(|zone| Some((zone.settings.name.clone(), zone.learned()?)));
         Learned::new(floors.collect())
     }
 
@@ -161,9 +169,7 @@ impl Analyser {
     /// do all if it was learned by a release with another model of the floor.
     pub fn restore(&mut self, learned: &Learned) {
         for zone in &mut self.site.zones {
-            if let Some((locator, floor)) = zone.locator.as_mut().zip(learned.zone(&zone.settings.name)) {
-                locator.restore(floor);
-            }
+            learned.zone(&zone.settings.name).into_iter().for_each(|floor| zone.restore(floor));
         }
     }
 }

@@ -1,6 +1,6 @@
 //! What the zones have learned of their floors, in the form in which it is stored.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 
 use serde::{Deserialize, Serialize};
 
@@ -25,6 +25,22 @@ pub(super) struct LearnedFloor {
     /// For each quarter metre, how far off a footfall there seems to be, and the number of footfalls behind that.
     pub offsets: Vec<(f64, f64)>,
     pub cues: BTreeMap<String, Cue>,
+    /// One for each sensor, so that a restart neither hides a fault nor reports it again.
+    #[serde(default)]
+    pub testimonies: Vec<Testimony>,
+}
+
+/// What the latest passes say of one sensor.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(super) struct Testimony {
+    /// How far the nearest steps stood over its noise, and how far ahead of its stated place it seemed to be.
+    pub levels_db: VecDeque<f64>,
+    pub offsets_m: VecDeque<f64>,
+    /// The offset for which it was reported.
+    pub misplaced_m: Option<f64>,
+    /// The passes that it should have heard, and did not.
+    pub unheard: u32,
+    pub is_deaf: bool,
 }
 
 /// What is known of one cue: the parameters of its curve, and then each sensor's gain.
@@ -55,6 +71,11 @@ impl Learned {
     /// The same for copies of some zones: each old name with a new one.
     pub(crate) fn renamed(&self, names: Vec<(&str, String)>) -> Self {
         Self::new(names.into_iter().filter_map(|(old, new)| Some((new, self.zone(old)?.clone()))).collect())
+    }
+
+    /// Drops the chosen zones, and returns their number.
+    pub(crate) fn forget(&mut self, is_chosen: impl Fn(&str) -> bool) -> usize {
+        self.floors.extract_if(.., |zone, _| is_chosen(zone)).count()
     }
 
     /// What to tell the user, if this cannot be used.

@@ -28,6 +28,7 @@
 pub mod vibration;
 
 mod analyser;
+mod audit;
 mod condition;
 mod detect;
 mod event;
@@ -45,13 +46,17 @@ mod track;
 mod zone;
 
 pub use analyser::{Analyser, Block};
-pub use event::{Event, Footfall, Gap, Pass, SensorChange, SensorState, SensorStatus};
-pub(crate) use judge::Rejection;
+pub(crate) use audit::{Findings, Hearing, Misplaced};
+pub(crate) use event::ZoneStatus;
+pub use event::{Event, Footfall, Gap, Miswiring, Pass, SensorChange, SensorState, SensorStatus};
+pub(crate) use judge::{Distrust, Rejection};
 pub use learned::Learned;
 pub use settings::{
     Detector, Fusion, MAX_CHANNELS, MAX_RATE_HZ, MAX_ZONE_LENGTH_M, MAX_ZONE_SENSORS, MIN_RATE_HZ, Sensor,
     SettingsError, ZoneSettings,
 };
 
+/// A stream's rate is wrong if it is off by this share, since every speed then is too. Crystals are off by a hundredth of it.
+pub(crate) const RATE_TOLERANCE: f64 = 0.01;
 /// A longer walk, such as pacing, is cut, and goes on in another record.
 pub const MAX_WALK_S: f64 = 120.0;

@@ -70,6 +70,15 @@ impl Sensor {
     pub fn at(self, x_m: f64, y_m: f64) -> Self {
         Self { x_m: Some(x_m), y_m, ..self }
     }
+
+    /// Its line in a site file, where `channel` is spelled as TOML.
+    pub(crate) fn site_line(&self, channel: &str) -> String {
+        let place = self.x_m.map(|x_m| format!(", x_m = {x_m:?}, y_m = {:?}", self.y_m));
+        let sensitivity = self.sensitivity_per_g.map(|per_g| format!(", sensitivity_per_g = {per_g:?}"));
+        let (name, rest) =
+            (toml::Value::from(self.name.as_str()), [place, sensitivity].map(Option::unwrap_or_default).concat());
+        format!("{{ name = {name}, channel = {channel}{rest} }},")
+    }
 }
 
 /// One stretch of floor and how to analyse it.
@@ -100,6 +109,8 @@ pub struct ZoneSettings {
     pub first_foot: Option<Foot>,
     /// The walker's leg length, for the relative step length.
     pub leg_length_m: Option<f64>,
+    /// Whether the sensors' positions are held against the footfalls.
+    pub(crate) check_positions: bool,
 }
 
 impl ZoneSettings {
@@ -118,6 +129,7 @@ impl ZoneSettings {
             trials: false,
             first_foot: None,
             leg_length_m: None,
+            check_positions: true,
         }
     }
 

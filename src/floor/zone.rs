@@ -5,16 +5,20 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::audit::Audit;
 use super::condition::{Channel, Health};
 use super::detect::{Impact, ImpactDetector};
 use super::gaps::Gaps;
-use super::judge::{Context, Judge, Rejection, Trials, Verdict};
+use super::judge::{Context, Distrust, Judge, Rejection, Trials, Verdict};
+use super::learned::LearnedFloor;
 use super::locate::Locator;
 use super::timebase::{BATCH_TICKS, Timebase};
 use super::trace::{PoolTrace, Trace, TrackTrace};
 use super::track::{TIMEOUT_S, Tracker};
 use super::vibration::Monitor;
-use super::{Event, Footfall, Fusion, Pass, SensorChange, SensorState, SensorStatus, ZoneSettings};
+use super::{
+    Event, Footfall, Fusion, Miswiring, Pass, SensorChange, SensorState, SensorStatus, ZoneSettings, ZoneStatus,
+};
 use crate::gait::{Flag, Walk};
 
 /// Less work than this is done sooner than it is handed to another thread.
@@ -35,8 +39,11 @@ pub(super) struct Zone {
     detector: ImpactDetector,
     trials: Option<Trials>,
     tracker: Tracker,
-    pub locator: Option<Locator>,
+    locator: Option<Locator>,
     judge: Judge,
+    audit: Audit,
+    /// What is known to be wrong with the stream.
+    pub distrust: Option<Distrust>,
     /// What has happened since the analyser last looked.
     pub events: Vec<Event>,
     pub rejected: BTreeMap<Rejection, u64>,
@@ -50,6 +57,7 @@ impl Zone {
             single.map(|chosen| settings.sensors.iter().map(|sensor| std::ptr::eq(sensor, chosen)).collect());
         let (sensors, sensors_m) = (settings.sensors.len(), settings.sensors_m().filter(|_| single.is_none()));
         let locator = sensors_m.clone().and_then(|sensors_m| Locator::new(sensors_m, settings.gains_db()));
+        let row = sensors_m.clone().zip(settings.extent_m()).filter(|_| locator.is_some() && settings.check_positions);
         let listeners = (0..sensors).filter(|&sensor| chosen.as_ref().is_none_or(|chosen| chosen[sensor]));
         let detector = ImpactDetector::new(time, settings.detector, listeners.collect(), sensors_m);
         let is_spread = detector.is_spread() && locator.is_some();
@@ -66,6 +74,8 @@ impl Zone {
             detector,
             locator,
             judge: Judge::new(is_spread),
+            audit: Audit::new(sensors, row),
+            distrust: None,
             events: Vec::new(),
             rejected: BTreeMap::new(),
             trace: None,
@@ -110,7 +120,9 @@ impl Zone {
 
         let used = self.chosen.as_ref().unwrap_or(&self.health.used);
         let (mut impacts, mut now_s) = self.detector.push(&self.channels, used, self.trace.as_mut());
-        if let Some(locator) = self.locator.as_mut().filter(|_| !impacts.is_empty()) {
+        self.audit(&impacts, now_s);
+        let is_placing = !impacts.is_empty() && self.distrust().is_none();
+        if let Some(locator) = self.locator.as_mut().filter(|_| is_placing) {
             let is_healthy = |sensor: usize| self.health.state(sensor) == SensorState::Ok;
             locator
                 .guess_gains(self.channels.iter().enumerate().map(|(at, it)| it.noise_db().filter(|_| is_healthy(at))));
@@ -129,21 +141,72 @@ impl Zone {
     }
 
     fn check_sensors(&mut self) {
-        let time_s = self.time.tick_time_s(self.ticks);
-        for sensor in self.health.update(&self.channels, self.time.batch_s()) {
-            let (zone, state) = (self.settings.name.clone(), self.health.state(sensor));
-            let sensor = self.settings.sensors[sensor].name.clone();
-            self.events.push(Event::Sensor(SensorChange { zone, sensor, state, time_s }));
+        // No sensor is to blame for samples that are misread.
+        if self.distrust != Some(Distrust::Samples) {
+            let changed = self.health.update(&self.channels, self.time.batch_s());
+            self.report_sensors(&changed);
         }
         let used =
             self.channels.iter().zip(self.chosen.as_ref().unwrap_or(&self.health.used)).filter(|(_, used)| **used);
         self.gaps.push(used.fold(u16::MAX, |lost, (channel, _)| lost & channel.lost_ticks()), self.time);
     }
 
+    fn report_sensors(&mut self, changed: &[usize]) {
+        let (name, time_s) = (|&sensor: &usize| self.settings.sensors[sensor].name.clone(), self.now_s());
+        let is_blackout = changed.len() > 1 && (0..self.channels.len()).all(|it| self.health.state(it).is_silent());
+        let together: Vec<String> = changed.iter().filter(|_| is_blackout).map(name).collect();
+        for sensor in changed {
+            let (zone, state, together) = (self.settings.name.clone(), self.health.state(*sensor), together.clone());
+            self.events.push(Event::Sensor(SensorChange { zone, sensor: name(sensor), state, time_s, together }));
+        }
+    }
+
+    fn now_s(&self) -> f64 {
+        self.time.tick_time_s(self.ticks)
+    }
+
+    /// Shows the audit some impacts, given that there are no others up to `now_s`, and acts on what it finds.
+    fn audit(&mut self, impacts: &[Impact], now_s: f64) {
+        if self.distrust == Some(Distrust::Samples) {
+            return;
+        }
+        let (working, mut has_found) = (self.chosen.as_ref().unwrap_or(&self.health.working), false);
+        for impact in impacts {
+            has_found |= self.audit.note(impact, &self.channels, self.time, working);
+        }
+        if has_found | self.audit.advance(now_s, working) {
+            self.events.extend(self.miswiring().map(Event::Miswiring));
+            self.locator.iter_mut().for_each(Locator::forget);
+        }
+        let changed = self.health.set_deaf(self.audit.testimonies.iter().map(|it| it.is_deaf));
+        self.report_sensors(&changed);
+    }
+
+    fn miswiring(&self) -> Option<Miswiring> {
+        let misplaced = self.audit.misplaced();
+        (!misplaced.is_empty()).then(|| Miswiring::new(&self.settings, &misplaced, self.now_s()))
+    }
+
+    fn distrust(&self) -> Option<Distrust> {
+        self.distrust.or_else(|| self.audit.doubts_positions().then_some(Distrust::Scale))
+    }
+
+    pub(super) fn learned(&self) -> Option<LearnedFloor> {
+        Some(self.locator.as_ref()?.learned(self.audit.testimonies.clone()))
+    }
+
+    pub(super) fn restore(&mut self, learned: &LearnedFloor) {
+        let is_ours = self.locator.as_mut().is_some_and(|locator| locator.restore(learned));
+        if is_ours && learned.testimonies.len() == self.channels.len() {
+            self.audit.testimonies.clone_from(&learned.testimonies);
+            self.health.set_deaf(learned.testimonies.iter().map(|it| it.is_deaf));
+        }
+    }
+
     fn measure_vibration(&mut self) {
         let working = |sensor| self.health.state(sensor) == SensorState::Ok;
         if let Some(exceedance) = self.vibration.push(&self.settings, self.channels.iter().map(Channel::raw), working) {
-            let (zone, time_s) = (self.settings.name.clone(), self.time.tick_time_s(self.ticks));
+            let (zone, time_s) = (self.settings.name.clone(), self.now_s());
             self.events.push(Event::Vibration { zone, time_s, exceedance });
         }
     }
@@ -165,9 +228,10 @@ impl Zone {
     /// Ends every walk, at the end of the stream or at a gap that began at `gap_s`.
     pub(super) fn end(&mut self, gap_s: Option<f64>) {
         gap_s.into_iter().for_each(|gap_s| self.gaps.break_off(gap_s));
+        self.audit(&[], f64::INFINITY);
         if let Some(trials) = &mut self.trials {
             let (impacts, _) = trials.sift(Vec::new(), f64::INFINITY);
-            self.follow(impacts, self.time.tick_time_s(self.ticks) - TIMEOUT_S);
+            self.follow(impacts, self.now_s() - TIMEOUT_S);
         }
         self.report(f64::INFINITY);
     }
@@ -187,9 +251,10 @@ impl Zone {
         let ended = tracks.len();
         tracks.extend(self.tracker.in_progress().take_while(|_| ended > 0));
         for _ in 0..ended {
-            let (zone, locator) = (&self.settings, self.locator.as_ref());
-            let track = tracks.remove(0);
-            let context = Context { zone, channels: &self.channels, locator, gaps: &self.gaps, others: &tracks };
+            let (track, distrust) = (tracks.remove(0), self.distrust());
+            let (zone, locator) = (&self.settings, self.locator.as_ref().filter(|_| distrust.is_none()));
+            let (channels, gaps) = (&self.channels, &self.gaps);
+            let context = Context { zone, channels, locator, gaps, distrust, others: &tracks };
             let verdict = self.judge.judge(track, context);
             self.accept(verdict);
         }
@@ -202,9 +267,14 @@ impl Zone {
         }
     }
 
-    fn accept(&mut self, Verdict { walks, track, path, is_instructive }: Verdict) {
-        if let Some((locator, path)) = self.locator.as_mut().zip(path.as_ref()).filter(|_| is_instructive) {
-            locator.learn(path);
+    fn accept(&mut self, Verdict { walks, track, path, is_plain }: Verdict) {
+        if let Some((locator, path)) =
+            self.locator.as_mut().zip(path.as_ref()).filter(|_| is_plain && self.audit.agrees())
+        {
+            if !path.is_outside {
+                locator.learn(path);
+            }
+            locator.challenge(path, self.audit.was_overhead);
         }
         let rejection = walks.as_ref().err().copied();
         rejection.into_iter().for_each(|rejection| *self.rejected.entry(rejection).or_default() += 1);
@@ -235,7 +305,13 @@ impl Zone {
             state: self.health.state(index),
             noise_floor: channel.noise_floor(),
             vibration: self.vibration.latest(index),
+            level_db: channel.level_db(),
         })
+    }
+
+    pub(super) fn status(&self) -> ZoneStatus {
+        let (name, sensors) = (self.settings.name.clone(), self.sensors().collect());
+        ZoneStatus { name, sensors, findings: self.audit.findings(), miswiring: self.miswiring() }
     }
 }
 

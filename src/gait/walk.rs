@@ -76,6 +76,8 @@ pub enum Flag {
     Frame,
     /// The evidence that anyone walked is thin. Raises no alert.
     Uncertain,
+    /// The installation contradicted its site file, so the figures may be wrong, and there are no positions.
+    SiteFault,
 }
 
 /// Which way someone crossed the zone.

@@ -96,6 +96,7 @@ pub(super) const EVENT: &[&str] = &[
     "time_s",
     "duration_s",
     "message",
+    "cause",
 ];
 
 pub(super) fn names<T>(columns: &'static [Column<T>]) -> impl Iterator<Item = &'static str> {

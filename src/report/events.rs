@@ -2,8 +2,8 @@
 
 use jiff::Timestamp;
 
-use super::record::{AlertRecord, GapRecord, Origin, Record, Rule, SensorRecord, WalkRecord};
-use crate::floor::{Event, Pass, SensorChange, SensorState};
+use super::record::{AlertRecord, Cause, GapRecord, Origin, Record, Rule, SensorRecord, WalkRecord};
+use crate::floor::{Event, Miswiring, Pass, SensorChange, SensorState};
 
 /// Where events came from.
 pub(crate) struct Provenance<'a> {
@@ -36,16 +36,13 @@ impl Ids {
             Event::Footfall(_) => Vec::new(),
             Event::Walk(pass) => of_pass(*pass, file, from),
             Event::Sensor(change) => of_sensor(change, file, from),
-            Event::Vibration { zone, time_s, exceedance } => vec![Record::Alert(AlertRecord {
-                id: 0,
-                message: exceedance.message(),
-                rule: Rule::Vibration(exceedance),
-                zone: Some(zone),
-                file,
-                start: (from.clock)(time_s),
-                time_s: Some(time_s),
-                recording: None,
-            })],
+            Event::Vibration { zone, time_s, exceedance } => {
+                vec![from.alert(exceedance.message(), Rule::Vibration(exceedance), zone, Some(time_s))]
+            }
+            Event::Miswiring(Miswiring { zone, sensors, time_s, message, is_swap }) => {
+                let cause = if is_swap { Cause::Cables } else { Cause::Position };
+                vec![from.alert(message, Rule::Installation { cause, source: None, sensors }, zone, Some(time_s))]
+            }
             Event::Gap(gap) => vec![Record::Gap(GapRecord {
                 id: 0,
                 source: from.source.map(str::to_owned),
@@ -82,14 +79,19 @@ impl Ids {
     }
 }
 
+impl Provenance<'_> {
+    fn alert(&self, message: String, rule: Rule, zone: String, time_s: Option<f64>) -> Record {
+        let (zone, file, start) = (Some(zone), self.file.map(str::to_owned), time_s.and_then(self.clock));
+        Record::Alert(AlertRecord { id: 0, rule, zone, file, start, time_s, message, recording: None })
+    }
+}
+
 fn of_pass(Pass { zone, trial, walk, alert }: Pass, file: Option<String>, from: &Provenance<'_>) -> Vec<Record> {
     let time_s = walk.steps.first().map(|step| step.time_s);
-    let (zone, start) = (Some(zone), time_s.and_then(from.clock));
     let alert = alert.map(|alert| {
-        let rule = Rule::Asymmetry { walk_id: 0, evidence: alert.evidence };
-        let (zone, file) = (zone.clone(), file.clone());
-        Record::Alert(AlertRecord { id: 0, rule, zone, file, start, time_s, message: alert.message, recording: None })
+        from.alert(alert.message, Rule::Asymmetry { walk_id: 0, evidence: alert.evidence }, zone.clone(), time_s)
     });
+    let (zone, start) = (Some(zone), time_s.and_then(from.clock));
     let walk =
         WalkRecord { id: 0, origin: Origin::Floor, zone, file, trial, start, recording: None, walk, phone: None };
     [Record::Walk(Box::new(walk))].into_iter().chain(alert).collect()
@@ -97,14 +99,13 @@ fn of_pass(Pass { zone, trial, walk, alert }: Pass, file: Option<String>, from: 
 
 fn of_sensor(change: SensorChange, file: Option<String>, from: &Provenance<'_>) -> Vec<Record> {
     let message = change.message();
-    let SensorChange { zone, sensor, state, time_s } = change;
-    let start = (from.clock)(time_s);
-    let alert = (state != SensorState::Ok).then(|| {
-        let rule = Rule::SensorFault { sensor: sensor.clone(), reason: state };
-        let (zone, file) = (Some(zone.clone()), file.clone());
-        Record::Alert(AlertRecord { id: 0, rule, zone, file, start, time_s: Some(time_s), message, recording: None })
+    let SensorChange { zone, sensor, state, time_s, together } = change;
+    // Sensors that fail together raise one alert, after the last of them.
+    let alert = (state != SensorState::Ok && together.last().is_none_or(|last| *last == sensor)).then(|| {
+        let rule = Rule::SensorFault { sensor: sensor.clone(), reason: state, sensors: together };
+        from.alert(message, rule, zone.clone(), Some(time_s))
     });
-    [Record::Sensor(SensorRecord { id: 0, zone, sensor, state, file, start, time_s })]
+    [Record::Sensor(SensorRecord { id: 0, zone, sensor, state, file, start: (from.clock)(time_s), time_s })]
         .into_iter()
         .chain(alert)
         .collect()

@@ -1,6 +1,7 @@
 //! Results as records, and records as tables, CSV, JSON Lines and HTML.
 
 pub(crate) mod columns;
+pub(crate) mod commission;
 pub(crate) mod events;
 pub(crate) mod html;
 pub(crate) mod phone;

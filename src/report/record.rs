@@ -65,7 +65,7 @@ pub(crate) struct AlertRecord {
     pub start: Option<Timestamp>,
     /// The same moment on the clock of the steps.
     pub time_s: Option<f64>,
-    /// One plain sentence.
+    /// In plain words.
     pub message: String,
     /// The file in the recorder's folder that raises the alert again.
     pub recording: Option<String>,
@@ -75,19 +75,57 @@ pub(crate) struct AlertRecord {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "rule", rename_all = "snake_case")]
 pub(crate) enum Rule {
-    Asymmetry { walk_id: u64, evidence: Vec<Evidence> },
-    SensorFault { sensor: String, reason: SensorState },
-    SourceDown { source: String, down_s: f64 },
+    Asymmetry {
+        walk_id: u64,
+        evidence: Vec<Evidence>,
+    },
+    SensorFault {
+        sensor: String,
+        reason: SensorState,
+        /// All that failed with it, if none is left.
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        sensors: Vec<String>,
+    },
+    /// The installation contradicts the site file: in a zone's `sensors`, or in what a `source` sends.
+    Installation {
+        cause: Cause,
+        source: Option<String>,
+        sensors: Vec<String>,
+    },
+    SourceDown {
+        source: String,
+        down_s: f64,
+    },
     Vibration(Exceedance),
     Test,
 }
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Cause {
+    Cables,
+    Position,
+    Rate,
+    Format,
+    Channels,
+}
+
 impl Rule {
+    /// The source that the alert is about, if it is about no zone.
+    pub(crate) fn source(&self) -> Option<&String> {
+        match self {
+            Self::SourceDown { source, .. } => Some(source),
+            Self::Installation { source, .. } => source.as_ref(),
+            _ => None,
+        }
+    }
+
     /// The name in records.
     pub(crate) fn name(&self) -> &'static str {
         match self {
             Self::Asymmetry { .. } => "asymmetry",
             Self::SensorFault { .. } => "sensor_fault",
+            Self::Installation { .. } => "installation",
             Self::SourceDown { .. } => "source_down",
             Self::Vibration(_) => "vibration",
             Self::Test => "test",

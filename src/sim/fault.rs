@@ -22,9 +22,12 @@ pub(crate) enum Fault {
     Crackling,
     /// A third of the samples are missing, in stretches.
     Intermittent,
+    /// It has come off the floor, and has only its own noise.
+    Loose,
 }
 
 impl Fault {
+    /// Those that show in the sensor's own signal.
     pub(crate) const ALL: [Self; 5] = [Self::Dead, Self::Clipping, Self::Hissing, Self::Crackling, Self::Intermittent];
 }
 
@@ -51,6 +54,7 @@ impl Failure {
                 Fault::Dead => 0.0,
                 Fault::Clipping => (100.0 * signal).clamp(-120.0 * rms, 120.0 * rms),
                 Fault::Hissing => signal + 112.0 * rms * ((0..3).map(|draw| chance(draw, number)).sum::<f64>() - 1.5),
+                Fault::Loose => 2.0 * rms * ((0..3).map(|draw| chance(draw, number)).sum::<f64>() - 1.5),
                 Fault::Crackling if chance(0, number) < CRACKLES_PER_S / rate_hz => {
                     signal + 4_000.0 * rms * (chance(1, number) - 0.5)
                 }

@@ -2,6 +2,7 @@
 
 use rayon::prelude::*;
 
+use super::wiring::Mistake;
 use super::{Tally, analyse, passes};
 use crate::floor::{Detector, Event, Fusion, SensorState, SettingsError, ZoneSettings};
 use crate::gait::{AlertRule, Flag};
@@ -37,6 +38,8 @@ pub(crate) enum Check {
     Limps,
     /// Frail walkers, canes, frames, and people in the next room
     Care,
+    /// Swapped cables, a mistyped position and a loose sensor: how often each is named, and how soon
+    Wiring,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -69,6 +72,7 @@ impl Plan {
             Check::Company => on_each(Self::company),
             Check::Nuisance => on_each(Self::nuisance),
             Check::Care => on_each(Self::care),
+            Check::Wiring => on_each(Self::wiring),
         }
     }
 
@@ -95,6 +99,7 @@ impl Plan {
             let is_fault = |event: &&Event| matches!(event, Event::Sensor(change) if change.state != SensorState::Ok);
             let mut tally = Tally::of(scene.passes(), walks, limps);
             tally.sensor_faults = events.iter().filter(is_fault).count();
+            tally.miswirings = events.iter().filter(|event| matches!(event, Event::Miswiring(_))).count();
             Ok(tally)
         });
         tallies.try_reduce(Tally::default, |a, b| Ok(a.plus(b)))
@@ -194,6 +199,30 @@ impl Plan {
         Ok(figures)
     }
 
+    fn wiring(self, floor: usize) -> Figures {
+        const PASSES: usize = 8;
+        let mut figures = Vec::new();
+        for (name, mistake) in Mistake::ALL {
+            let trial = |number: usize| {
+                let seed = self.seed.wrapping_mul(1_000_003).wrapping_add(number as u64);
+                let mut scene = Scene::new(Floor { seed, ..built(floor) });
+                one_by_one(&mut scene, PASSES, |walker| walker);
+                mistake.passes_until_named(scene, built(floor).zone("hallway"), seed)
+            };
+            let named: Vec<Option<usize>> = (0..self.scenes()).into_par_iter().map(trial).collect::<Result<_, _>>()?;
+            let passes: Vec<f64> = named.iter().flatten().map(|&passes| passes as f64).collect();
+            let values = [("named", Some(passes.len() as f64 / named.len() as f64)), ("after passes", mean(&passes))];
+            let (case, walkers) = (format!("{}, {name}", CONSTRUCTIONS[floor].0), PASSES * named.len());
+            figures.extend(values.map(|(name, value)| Figure {
+                case: case.clone(),
+                name: name.into(),
+                value,
+                walkers,
+            }));
+        }
+        Ok(figures)
+    }
+
     fn healthy(self) -> Figures {
         const PER_SCENE: usize = 25;
         let people = Traffic { scuffs: SCUFFS, frail: 0.1, canes: 0.1, limps: 0.0, ..Traffic::default() };
@@ -205,7 +234,11 @@ impl Plan {
             let per_1000 = 1000.0 * tally.false_alerts(rule) as f64 / tally.walkers as f64;
             tally.figures(&name, [("false alerts in 1,000", Some(per_1000))])
         });
-        let sensors = [("false sensor alerts", Some(tally.sensor_faults as f64))];
+        let sensors = [
+            ("false sensor alerts", Some(tally.sensor_faults as f64)),
+            ("false installation alerts", Some(tally.miswirings as f64)),
+            ("walks flagged site_fault", tally.flagged(Flag::SiteFault)),
+        ];
         Ok(tally
             .figures("all floors", tally.tracking().into_iter().chain(sensors))
             .into_iter()

@@ -4,6 +4,7 @@ mod checks;
 mod tally;
 #[cfg(test)]
 mod tests;
+mod wiring;
 
 pub(crate) use checks::{Check, Figure, Plan};
 use tally::Tally;

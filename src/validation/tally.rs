@@ -23,6 +23,8 @@ pub(super) struct Tally {
     pub length_errors_pct: Vec<f64>,
     /// How often a sensor was reported as failing.
     pub sensor_faults: usize,
+    /// How often sensors were reported as misplaced.
+    pub miswirings: usize,
     pub walks: Vec<Walk>,
     /// For each limping walker, the walks that are mostly theirs.
     limps: Vec<Vec<usize>>,
@@ -82,6 +84,7 @@ impl Tally {
         self.walks.extend(other.walks);
         self.walkers += other.walkers;
         self.sensor_faults += other.sensor_faults;
+        self.miswirings += other.miswirings;
         self.true_steps += other.true_steps;
         self.matched_steps += other.matched_steps;
         self.whole_walkers += other.whole_walkers;

@@ -14,7 +14,7 @@ use serde::Deserialize;
 pub(crate) use notify::{Auth, Filter, Mqtt, Notify, RULES, Webhook};
 pub(crate) use pcm_format::PcmFormat;
 pub(crate) use secret::Secret;
-pub(crate) use source::{Opendaq, Pcm, Replay, Simulate, Source, Watch};
+pub(crate) use source::{Command, Frames, Opendaq, Pcm, Replay, Simulate, Source, Watch};
 
 use super::{Problem, Zone, hint};
 

@@ -9,7 +9,7 @@ use serde::Deserialize;
 use super::{Problem, Secret, Zone, anchor, require, require_known, require_seconds, within};
 
 /// The rules that a receiver can choose from.
-pub(crate) const RULES: &[&str] = &["asymmetry", "sensor_fault", "source_down", "vibration"];
+pub(crate) const RULES: &[&str] = &["asymmetry", "installation", "sensor_fault", "source_down", "vibration"];
 
 #[derive(Debug, Clone, PartialEq, Deserialize)]
 #[serde(tag = "kind", rename_all = "snake_case")]

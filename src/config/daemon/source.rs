@@ -1,5 +1,6 @@
 //! The `[[source]]` sections.
 
+use std::fmt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -17,6 +18,7 @@ const WATCH_STALL_S: f64 = 7_200.0;
 #[serde(tag = "kind", rename_all = "snake_case")]
 pub(crate) enum Source {
     Pcm(Pcm),
+    Command(Command),
     Opendaq(Opendaq),
     Watch(Watch),
     Replay(Replay),
@@ -30,12 +32,40 @@ pub(crate) struct Pcm {
     pub name: String,
     pub connect: String,
     #[serde(default)]
-    pub format: PcmFormat,
-    pub channels: usize,
-    pub sample_rate_hz: f64,
-    pub units: Option<String>,
+    format: PcmFormat,
+    channels: usize,
+    sample_rate_hz: f64,
+    units: Option<String>,
     stall_s: Option<f64>,
     down_alert_s: Option<f64>,
+}
+
+/// The same frames, from the stdout of a program that the daemon keeps running.
+#[derive(Debug, Clone, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Command {
+    pub name: String,
+    /// The program and its arguments. No shell sees them.
+    pub command: Vec<String>,
+    /// Where it runs: the site file's folder.
+    #[serde(skip)]
+    pub folder: PathBuf,
+    #[serde(default)]
+    format: PcmFormat,
+    channels: usize,
+    sample_rate_hz: f64,
+    units: Option<String>,
+    stall_s: Option<f64>,
+    down_alert_s: Option<f64>,
+}
+
+/// What a PCM stream is said to hold.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Frames<'a> {
+    pub format: PcmFormat,
+    pub channels: usize,
+    pub rate_hz: f64,
+    pub units: Option<&'a str>,
 }
 
 /// A server of the openDAQ LT streaming protocol.
@@ -109,6 +139,7 @@ impl Source {
     pub(crate) fn name(&self) -> &str {
         match self {
             Self::Pcm(Pcm { name, .. })
+            | Self::Command(Command { name, .. })
             | Self::Opendaq(Opendaq { name, .. })
             | Self::Watch(Watch { name, .. })
             | Self::Replay(Replay { name, .. })
@@ -118,6 +149,20 @@ impl Source {
 
     pub(crate) fn is_stdin(&self) -> bool {
         matches!(self, Self::Pcm(pcm) if pcm.connect == "-")
+    }
+
+    /// Whether its samples come as they are taken, so that their arrival shows their rate.
+    pub(crate) fn is_live(&self) -> bool {
+        matches!(self, Self::Pcm(_) | Self::Command(_) | Self::Opendaq(_)) && !self.is_stdin()
+    }
+
+    /// `None` unless it sends PCM.
+    pub(crate) fn frames(&self) -> Option<Frames<'_>> {
+        match self {
+            Self::Pcm(pcm) => Some(pcm.frames()),
+            Self::Command(command) => Some(command.frames()),
+            _ => None,
+        }
     }
 
     /// After this long without samples the source counts as stalled.
@@ -132,9 +177,9 @@ impl Source {
 
     fn patience_s(&self) -> (f64, f64) {
         let (stall_s, down_alert_s) = match *self {
-            Self::Pcm(Pcm { stall_s, down_alert_s, .. }) | Self::Opendaq(Opendaq { stall_s, down_alert_s, .. }) => {
-                (stall_s.unwrap_or(STALL_S), down_alert_s)
-            }
+            Self::Pcm(Pcm { stall_s, down_alert_s, .. })
+            | Self::Command(Command { stall_s, down_alert_s, .. })
+            | Self::Opendaq(Opendaq { stall_s, down_alert_s, .. }) => (stall_s.unwrap_or(STALL_S), down_alert_s),
             Self::Watch(Watch { stall_s, down_alert_s, .. }) => (stall_s.unwrap_or(WATCH_STALL_S), down_alert_s),
             Self::Replay(_) | Self::Simulate(_) => (STALL_S, None),
         };
@@ -149,9 +194,18 @@ impl Source {
             Self::Pcm(pcm) => {
                 let message = "connect must be HOST:PORT, or \"-\" for stdin";
                 require(pcm.connect == "-" || has_port(&pcm.connect), "connect", message)?;
-                let message = format!("channels must be from 1 to {MAX_CHANNELS}");
-                require((1..=MAX_CHANNELS).contains(&pcm.channels), "channels", message)?;
-                require_rate(pcm.sample_rate_hz)
+                pcm.frames().check()
+            }
+            Self::Command(command) => {
+                let is_runnable = command.command.first().is_some_and(|program| !program.is_empty())
+                    && !command.command.iter().any(|word| word.contains('\0'));
+                require(
+                    is_runnable,
+                    "command",
+                    "command must list a program and its arguments, as in [\"arecord\", \"-q\"]",
+                )?;
+                command.folder = folder.to_owned();
+                command.frames().check()
             }
             Self::Opendaq(opendaq) => opendaq.prepare(),
             Self::Watch(watch) => {
@@ -170,10 +224,10 @@ impl Source {
     pub(super) fn describe(&self) -> String {
         let pace = |paced: bool| if paced { "in real time" } else { "as fast as possible" };
         match self {
-            Self::Pcm(Pcm { connect, format, channels, sample_rate_hz, .. }) => {
-                let (from, format) = (if self.is_stdin() { "stdin" } else { connect }, format!("{format:?}"));
-                format!("pcm from {from}: {channels} channels of {} at {sample_rate_hz} Hz", format.to_lowercase())
+            Self::Pcm(pcm) => {
+                format!("pcm from {}: {}", if self.is_stdin() { "stdin" } else { &pcm.connect }, pcm.frames())
             }
+            Self::Command(command) => format!("pcm from the program {}: {}", command.program(), command.frames()),
             Self::Opendaq(Opendaq { connect, signals, .. }) => {
                 format!("opendaq from {connect}: {} signals", signals.len())
             }
@@ -184,14 +238,59 @@ impl Source {
     }
 }
 
+impl Pcm {
+    pub(crate) fn frames(&self) -> Frames<'_> {
+        Frames {
+            format: self.format,
+            channels: self.channels,
+            rate_hz: self.sample_rate_hz,
+            units: self.units.as_deref(),
+        }
+    }
+}
+
+impl Command {
+    pub(crate) fn frames(&self) -> Frames<'_> {
+        Frames {
+            format: self.format,
+            channels: self.channels,
+            rate_hz: self.sample_rate_hz,
+            units: self.units.as_deref(),
+        }
+    }
+
+    /// Messages leave the arguments out, since they may hold a password.
+    pub(crate) fn program(&self) -> &str {
+        self.command.first().map_or("", String::as_str)
+    }
+}
+
+impl Frames<'_> {
+    fn check(self) -> Result<(), Problem> {
+        let message = format!("channels must be from 1 to {MAX_CHANNELS}");
+        require((1..=MAX_CHANNELS).contains(&self.channels), "channels", message)?;
+        require_rate(self.rate_hz)
+    }
+}
+
+impl fmt::Display for Frames<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} channels of {} at {} Hz", self.channels, self.format, self.rate_hz)
+    }
+}
+
 impl Opendaq {
     const PORT: u16 = 7414;
 
-    /// Takes the address as openDAQ's own tools spell it too, and leaves `HOST:PORT`.
-    fn prepare(&mut self) -> Result<(), Problem> {
-        let address = self.connect.trim_start_matches("daq.lt://").trim_start_matches("ws://").trim_end_matches('/');
+    /// `HOST:PORT`, from an address that may be spelled as openDAQ's own tools do.
+    pub(crate) fn address(connect: &str) -> String {
+        let address = connect.trim_start_matches("daq.lt://").trim_start_matches("ws://").trim_end_matches('/');
         let portless = address.ends_with(']') || !address.contains(':');
-        self.connect = if portless { format!("{address}:{}", Self::PORT) } else { address.to_owned() };
+        if portless { format!("{address}:{}", Self::PORT) } else { address.to_owned() }
+    }
+
+    fn prepare(&mut self) -> Result<(), Problem> {
+        self.connect = Self::address(&self.connect);
         require(has_port(&self.connect), "connect", "connect must be HOST or HOST:PORT")?;
         let message = format!("signals must name from 1 to {MAX_CHANNELS} signals, one for each channel");
         require((1..=MAX_CHANNELS).contains(&self.signals.len()), "signals", message)
@@ -226,9 +325,9 @@ pub(super) fn connect_zones(sources: &[Source], zones: &mut [Zone]) -> Result<()
         let name = source.name();
         let mut own = zones.iter().enumerate().filter(|(_, zone)| zone.source.as_deref() == Some(name)).peekable();
         require(own.peek().is_some(), &format!("source.{index}.name"), format!("no zone uses the source {name:?}"))?;
-        let (channels, channel_names) = match source {
-            Source::Pcm(pcm) => (pcm.channels, &[][..]),
-            Source::Opendaq(opendaq) => (opendaq.signals.len(), &opendaq.signals[..]),
+        let (channels, channel_names) = match (source, source.frames()) {
+            (_, Some(frames)) => (frames.channels, &[][..]),
+            (Source::Opendaq(opendaq), _) => (opendaq.signals.len(), &opendaq.signals[..]),
             _ => continue,
         };
         let name = &format!("the source {name:?}");

@@ -35,5 +35,6 @@ pub(super) fn api() -> Router<Arc<App>> {
         .route("/api/v1/recordings/{name}", get(recordings::download))
         .route("/api/v1/trends", get(trends::trends))
         .route("/api/v1/sensors", get(sensors::sensors))
+        .route("/api/v1/levels", get(sensors::levels))
         .route("/api/v1/sensor", get(sensors::sensor))
 }

@@ -46,6 +46,16 @@ pub(super) async fn sensors(
     ))
 }
 
+/// Small, since a page asks several times a second while someone taps on the sensors.
+pub(super) async fn levels(
+    State(app): State<Arc<App>>,
+    Parameters(ZoneRequest { zone }): Parameters<ZoneRequest>,
+) -> Result<Json<Value>, ApiError> {
+    let sensors = zone_now(&app, &zone)?.sensors;
+    let levels: Vec<Value> = sensors.iter().map(|it| json!({ "name": it.name, "level_db": it.level_db })).collect();
+    Ok(Json(json!({ "sensors": levels })))
+}
+
 pub(super) async fn sensor(
     State(app): State<Arc<App>>,
     Parameters(SensorRequest { zone, name, days }): Parameters<SensorRequest>,
@@ -79,6 +89,7 @@ fn with_levels(sensor: &SensorNow<'_>) -> Value {
     let peak = levels.and_then(|levels| levels.peak());
     let vibration = json!({
         "meets": levels.and_then(|levels| levels.meets()),
+        "unjudged": levels.and_then(|levels| levels.unjudged()),
         "peak_um_s": peak.map(|band| band.velocity_um_s),
         "peak_hz": peak.map(|band| band.hz),
         "velocity_um_s": levels,

@@ -10,11 +10,11 @@ use rusqlite::Connection;
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use crate::config::Zone;
+use crate::config::{Channel, Zone};
 use crate::daemon::App;
 use crate::daemon::health::Link;
 use crate::floor::vibration::{Criterion, Reading};
-use crate::floor::{Sensor, SensorState, SensorStatus};
+use crate::floor::{Hearing, Sensor, SensorState};
 
 /// Every open page asks every few seconds, so the count must stay cheap.
 const MAX_OPEN_ALERTS: usize = 1000;
@@ -27,6 +27,12 @@ pub(super) struct ZoneNow<'a> {
     source: Option<&'a str>,
     extent_m: Option<[f64; 2]>,
     receiving: bool,
+    /// Whether it gets samples, and agrees with its site file.
+    covered: bool,
+    /// The cause and cure, while sensors are misplaced.
+    miswiring: Option<String>,
+    /// `None` where the order of the sensors is not checked.
+    order_checked: Option<bool>,
     data_age_s: Option<f64>,
     vibration_limit: Option<Criterion>,
     pub sensors: Vec<SensorNow<'a>>,
@@ -35,11 +41,18 @@ pub(super) struct ZoneNow<'a> {
 #[derive(Serialize)]
 pub(super) struct SensorNow<'a> {
     pub name: &'a str,
+    channel: &'a Channel,
     x_m: Option<f64>,
     y_m: f64,
     sensitivity_per_g: Option<f64>,
     state: SensorState,
     noise_floor: Option<f64>,
+    step_db: Option<f64>,
+    hearing: Option<Hearing>,
+    heard_at_m: Option<f64>,
+    misplaced: bool,
+    #[serde(skip)]
+    pub level_db: Option<f64>,
     #[serde(skip)]
     pub reading: Option<Arc<Reading>>,
 }
@@ -65,22 +78,30 @@ pub(super) fn count_open_alerts(db: &Connection) -> Result<usize> {
 }
 
 pub(super) fn zones_now<'a>(app: &App, zones: impl IntoIterator<Item = &'a Zone>) -> Vec<ZoneNow<'a>> {
-    let (health, statuses) = (app.health(), app.sensors());
-    let zone_now = |Zone { settings, source, .. }: &'a Zone| {
+    let health = app.health();
+    let zone_now = |Zone { settings, source, wiring }: &'a Zone| {
         let feed = health.sources.iter().find(|feed| Some(&feed.name) == source.as_ref());
         let receiving = feed.is_some_and(|feed| feed.state == Link::Up);
-        let own: Vec<&SensorStatus> = statuses.iter().filter(|status| status.zone == settings.name).collect();
-        let sensor_now = |sensor: &'a Sensor| {
-            let status = own.iter().find(|status| status.sensor == sensor.name);
+        let (zone, covered) = app.zone(&settings.name).unzip();
+        let sensor_now = |(index, (sensor, channel)): (usize, (&'a Sensor, &'a Channel))| {
+            let status = zone.as_ref().and_then(|zone| zone.sensors.get(index));
+            let found = zone.as_ref().and_then(|zone| zone.findings.sensors.get(index));
+            let step_db = found.and_then(|found| found.step_db);
             // What was measured before the data stopped is not how things are.
             let current = status.filter(|_| receiving);
             SensorNow {
                 name: &sensor.name,
+                channel,
                 x_m: sensor.x_m,
                 y_m: sensor.y_m,
                 sensitivity_per_g: sensor.sensitivity_per_g,
                 state: status.map_or(SensorState::Ok, |status| status.state),
                 noise_floor: current.and_then(|status| status.noise_floor),
+                step_db,
+                hearing: step_db.map(Hearing::of),
+                heard_at_m: found.and_then(|found| found.heard_at_m),
+                misplaced: found.is_some_and(|found| found.misplaced.is_some()),
+                level_db: current.and_then(|status| status.level_db),
                 reading: current.and_then(|status| status.vibration.clone()),
             }
         };
@@ -91,9 +112,12 @@ pub(super) fn zones_now<'a>(app: &App, zones: impl IntoIterator<Item = &'a Zone>
             source: source.as_deref(),
             extent_m: settings.extent_m(),
             receiving,
+            covered: receiving && covered == Some(true),
+            miswiring: zone.as_ref().and_then(|zone| Some(zone.miswiring.as_ref()?.message.clone())),
+            order_checked: zone.as_ref().map(|it| &it.findings).filter(|it| it.is_row).map(|it| it.has_checked_order()),
             data_age_s: feed.map(|feed| feed.silent_s),
             vibration_limit: reloaded.unwrap_or(settings.vibration).limit,
-            sensors: settings.sensors.iter().map(sensor_now).collect(),
+            sensors: settings.sensors.iter().zip(wiring).enumerate().map(sensor_now).collect(),
         }
     };
     zones.into_iter().map(zone_now).collect()

@@ -36,12 +36,12 @@ struct Gate {
 }
 
 impl Gate {
-    /// The outage of a source concerns the zones that it feeds.
+    /// An alert about a source concerns the zones that it feeds.
     fn wants(&self, alert: &AlertRecord, feeds_chosen_zone: impl Fn(&str, &[String]) -> bool) -> bool {
-        let in_zones = |zones: &Vec<String>| match (&alert.zone, &alert.rule) {
+        let in_zones = |zones: &Vec<String>| match (&alert.zone, alert.rule.source()) {
             (Some(zone), _) => zones.contains(zone),
-            (None, Rule::SourceDown { source, .. }) => feeds_chosen_zone(source, zones),
-            (None, _) => true,
+            (None, Some(source)) => feeds_chosen_zone(source, zones),
+            (None, None) => true,
         };
         self.filter.rules.as_ref().is_none_or(|rules| rules.iter().any(|rule| rule == alert.rule.name()))
             && self.filter.zones.as_ref().is_none_or(in_zones)
@@ -50,8 +50,8 @@ impl Gate {
     /// Whether the cooldown lets `alert` through, which then starts another.
     fn admit(&mut self, alert: &AlertRecord) -> bool {
         let part = match &alert.rule {
-            Rule::SensorFault { sensor: part, .. } | Rule::SourceDown { source: part, .. } => Some(part.clone()),
-            _ => None,
+            Rule::SensorFault { sensor, .. } => Some(sensor.clone()),
+            rule => rule.source().cloned(),
         };
         let subject = (alert.rule.name(), alert.zone.clone(), part);
         let at_ms = alert.start.unwrap_or_else(Timestamp::now).as_millisecond();

@@ -64,7 +64,7 @@ impl Guard {
         if !is_our_host(host, &self.hosts) {
             return refuse(StatusCode::FORBIDDEN, "the Host header is not one of `hosts` under [http]");
         }
-        if !request.method().is_safe() && is_from_another_site(request.headers(), host) {
+        if !request.method().is_safe() && is_from_another_site(request.headers(), host, &self.hosts) {
             return refuse(StatusCode::FORBIDDEN, "another site cannot change anything here");
         }
         Ok(())
@@ -84,10 +84,17 @@ fn is_our_host(header: &str, hosts: &[String]) -> bool {
 }
 
 /// Browsers say where a request comes from, and other clients are no danger to a user who is browsing.
-fn is_from_another_site(headers: &HeaderMap, host: &str) -> bool {
+fn is_from_another_site(headers: &HeaderMap, host: &str, hosts: &[String]) -> bool {
+    // A proxy commonly leaves its port out of the Host header, or puts our own address there.
+    let is_ours = |origin: &str| {
+        let is_named = |it: Authority| {
+            hosts.iter().map(String::as_str).chain([host]).any(|name| name.eq_ignore_ascii_case(it.host()))
+        };
+        origin.eq_ignore_ascii_case(host) || origin.parse().is_ok_and(is_named)
+    };
     match (text(headers, "sec-fetch-site"), text(headers, "origin")) {
         (Some(site), _) => !matches!(site, "same-origin" | "none"),
-        (None, Some(origin)) => origin.split_once("://").is_none_or(|(_, origin)| !origin.eq_ignore_ascii_case(host)),
+        (None, Some(origin)) => origin.split_once("://").is_none_or(|(_, origin)| !is_ours(origin)),
         (None, None) => false,
     }
 }
@@ -130,6 +137,23 @@ mod tests {
         for host in ["", "other.example", "localhost.other.example", "127.0.0.1.other.example:80", "a@localhost"] {
             assert!(!is_our_host(host, &hosts), "{host}");
         }
+    }
+
+    #[test]
+    fn a_page_behind_a_proxy_on_another_port_is_ours() {
+        let is_foreign = |origin: &'static str, host: &str| {
+            let headers = HeaderMap::from_iter([(header::ORIGIN, HeaderValue::from_static(origin))]);
+            is_from_another_site(&headers, host, &["gait.example.org".to_owned()])
+        };
+        assert!(
+            !is_foreign("http://10.0.0.5:8443", "10.0.0.5")
+                && !is_foreign("http://gait.example.org:81", "127.0.0.1:8080")
+        );
+        assert!(
+            is_foreign("http://localhost:3000", "localhost:8080")
+                && is_foreign("http://other.example", "gait.example.org")
+        );
+        assert!(is_foreign("null", "gait.example.org"));
     }
 
     #[test]

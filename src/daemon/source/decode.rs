@@ -5,7 +5,7 @@ use crate::config::daemon::PcmFormat;
 /// Bytes read at a time: few enough to stay in a core's own cache.
 const BUFFER_BYTES: usize = 1 << 18;
 /// No unit makes a floor this loud, while a third of all bit patterns are louder.
-const ABSURD: f32 = 1e12;
+pub(crate) const ABSURD: f32 = 1e12;
 /// So many different absurd floats in a window are not one sensor's fault.
 const ABSURD_IN_WINDOW: usize = 8;
 const WINDOW: usize = 64;
@@ -15,6 +15,8 @@ const DIFFERENCES: usize = 4_096;
 /// Frames, and whether bytes that cannot be samples came after or among them.
 #[derive(Debug)]
 pub(crate) struct Decoded<'a> {
+    /// As they came.
+    pub bytes: &'a [u8],
     pub samples: &'a [f32],
     /// How many of the samples come before the garbage, if there is any.
     pub garbage_at: Option<usize>,
@@ -35,20 +37,12 @@ pub(crate) struct Decoder {
 
 impl Decoder {
     pub(crate) fn new(format: PcmFormat, channels: usize) -> Self {
-        let buffer = vec![0.0; (BUFFER_BYTES / 4).max(2 * channels)];
+        let buffer = vec![0.0; (BUFFER_BYTES / 4).max(4 * channels)];
         Self { format, channels, buffer, filled: 0, decoded: 0, samples: Vec::new(), roughness: (0, 0.0) }
     }
 
-    fn sample_bytes(&self) -> usize {
-        match self.format {
-            PcmFormat::I16le | PcmFormat::I16be => 2,
-            PcmFormat::I24le | PcmFormat::I24be => 3,
-            PcmFormat::F32le | PcmFormat::F32be | PcmFormat::I32le | PcmFormat::I32be => 4,
-        }
-    }
-
     pub(crate) fn frame_bytes(&self) -> usize {
-        self.sample_bytes() * self.channels
+        self.format.bytes() * self.channels
     }
 
     /// The bytes of a frame that has not ended.
@@ -68,31 +62,44 @@ impl Decoder {
     pub(crate) fn decode(&mut self, count: usize) -> Decoded<'_> {
         self.filled += count;
         self.decoded = self.filled - self.filled % self.frame_bytes();
-        let full_scale = 2f32.powi(8 * self.sample_bytes() as i32 - 1);
-        let (bytes, out) = (&bytemuck::cast_slice(&self.buffer)[..self.decoded], &mut self.samples);
+        let full_scale = 2f32.powi(8 * self.format.bytes() as i32 - 1);
         let samples = match self.format {
             PcmFormat::F32le if cfg!(target_endian = "little") => &self.buffer[..self.decoded / 4],
-            PcmFormat::F32le => convert(bytes, out, f32::from_le_bytes),
-            PcmFormat::F32be => convert(bytes, out, f32::from_be_bytes),
-            PcmFormat::I16le => convert(bytes, out, |it| i16::from_le_bytes(it).into()),
-            PcmFormat::I16be => convert(bytes, out, |it| i16::from_be_bytes(it).into()),
-            PcmFormat::I24le => convert(bytes, out, |[a, b, c]| (i32::from_le_bytes([0, a, b, c]) >> 8) as f32),
-            PcmFormat::I24be => convert(bytes, out, |[a, b, c]| (i32::from_be_bytes([a, b, c, 0]) >> 8) as f32),
-            PcmFormat::I32le => convert(bytes, out, |it| i32::from_le_bytes(it) as f32),
-            PcmFormat::I32be => convert(bytes, out, |it| i32::from_be_bytes(it) as f32),
+            format => convert(format, &bytemuck::cast_slice(&self.buffer)[..self.decoded], &mut self.samples),
         };
-        let garbage_at = match self.format {
-            PcmFormat::F32le | PcmFormat::F32be => absurd_floats(samples).map(|at| at - at % self.channels),
-            _ => is_full_scale_noise(samples, self.channels, full_scale, &mut self.roughness).then_some(0),
+        let garbage_at = match self.format.is_float() {
+            true => absurd_floats(samples).map(|at| at - at % self.channels),
+            false => is_full_scale_noise(samples, self.channels, full_scale, &mut self.roughness).then_some(0),
         };
-        Decoded { samples, garbage_at }
+        let bytes = &bytemuck::cast_slice(&self.buffer)[..self.decoded];
+        Decoded { bytes, samples, garbage_at }
     }
 }
 
-fn convert<'a, const N: usize>(bytes: &[u8], out: &'a mut Vec<f32>, sample: impl Fn([u8; N]) -> f32) -> &'a [f32] {
+/// The whole samples among `bytes`, which replace those in `out`.
+pub(crate) fn convert<'a>(format: PcmFormat, bytes: &[u8], out: &'a mut Vec<f32>) -> &'a [f32] {
+    fn each<const N: usize>(bytes: &[u8], out: &mut Vec<f32>, sample: impl Fn([u8; N]) -> f32) {
+        out.extend(bytes.as_chunks().0.iter().map(|bytes| sample(*bytes)));
+    }
     out.clear();
-    out.extend(bytes.as_chunks().0.iter().map(|bytes| sample(*bytes)));
+    match format {
+        PcmFormat::F32le => each(bytes, out, f32::from_le_bytes),
+        PcmFormat::F32be => each(bytes, out, f32::from_be_bytes),
+        PcmFormat::F64le => each(bytes, out, |it| narrowed(f64::from_le_bytes(it))),
+        PcmFormat::F64be => each(bytes, out, |it| narrowed(f64::from_be_bytes(it))),
+        PcmFormat::I16le => each(bytes, out, |it| i16::from_le_bytes(it).into()),
+        PcmFormat::I16be => each(bytes, out, |it| i16::from_be_bytes(it).into()),
+        PcmFormat::I24le => each(bytes, out, |[a, b, c]| (i32::from_le_bytes([0, a, b, c]) >> 8) as f32),
+        PcmFormat::I24be => each(bytes, out, |[a, b, c]| (i32::from_be_bytes([a, b, c, 0]) >> 8) as f32),
+        PcmFormat::I32le => each(bytes, out, |it| i32::from_le_bytes(it) as f32),
+        PcmFormat::I32be => each(bytes, out, |it| i32::from_be_bytes(it) as f32),
+    }
     out
+}
+
+/// Absurd doubles stay finite and unlike each other, or garbage would pass for a sensor's overload.
+fn narrowed(double: f64) -> f32 {
+    if double.abs() > f64::from(ABSURD) { ABSURD * double.abs().log2() as f32 } else { double as f32 }
 }
 
 /// Where floats start to be random bits. NaN, infinity and a repeated overload value are a sensor's way to fail.
@@ -129,7 +136,7 @@ mod tests {
         let (mut decoder, mut all) = (Decoder::new(format, channels), Vec::new());
         for piece in bytes.chunks(piece) {
             decoder.space()[..piece.len()].copy_from_slice(piece);
-            let Decoded { samples, garbage_at } = decoder.decode(piece.len());
+            let Decoded { samples, garbage_at, .. } = decoder.decode(piece.len());
             all.extend(&samples[..garbage_at.unwrap_or(samples.len())]);
             if garbage_at.is_some() {
                 return (all, true);
@@ -150,6 +157,7 @@ mod tests {
         let integers = |bytes: usize| values.map(|value| value.to_le_bytes()[..bytes].to_vec());
         let formats = [
             (PcmFormat::F32le, PcmFormat::F32be, floats.map(|value| value.to_le_bytes().to_vec())),
+            (PcmFormat::F64le, PcmFormat::F64be, floats.map(|value| f64::from(value).to_le_bytes().to_vec())),
             (PcmFormat::I16le, PcmFormat::I16be, integers(2)),
             (PcmFormat::I24le, PcmFormat::I24be, integers(3)),
             (PcmFormat::I32le, PcmFormat::I32be, integers(4)),
@@ -165,7 +173,7 @@ mod tests {
 
     #[test]
     fn random_bytes_are_garbage_in_every_format() {
-        for format in [PcmFormat::F32le, PcmFormat::I16le, PcmFormat::I24be, PcmFormat::I32le] {
+        for format in [PcmFormat::F32le, PcmFormat::F64be, PcmFormat::I16le, PcmFormat::I24be, PcmFormat::I32le] {
             assert!(decode(format, 17, &random_bytes(), 1_500).1, "{format:?}");
         }
     }

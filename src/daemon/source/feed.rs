@@ -6,13 +6,15 @@ use std::time::Instant;
 use jiff::Timestamp;
 
 use crate::config::Input;
+use crate::config::daemon::Source;
 use crate::daemon::App;
-use crate::daemon::clock::{Arrivals, Origin, shift, steady_s};
+use crate::daemon::clock::{Arrivals, Origin, Pace, shift, steady_s};
 use crate::daemon::health::Monitor;
 use crate::daemon::ring::Inlet;
 use crate::daemon::store::WatchedFile;
 use crate::floor::{Analyser, ZoneSettings};
 use crate::formats::floor::Info;
+use crate::report::record::{Cause, Rule};
 
 /// The analysis is woken for this much signal.
 const WAKE_S: f64 = 0.05;
@@ -61,12 +63,24 @@ pub(in crate::daemon) struct Feed {
     arrivals: Option<Arrivals>,
     last_arrival: Option<Instant>,
     is_broken: bool,
+    pace: Pace,
 }
 
 impl Feed {
     pub(super) fn new(app: Arc<App>, monitor: Arc<Monitor>, inlet: Inlet<Mark>) -> Self {
         let (layout, arrivals) = (Layout::default(), Some(Arrivals::default()));
-        Self { app, monitor, inlet, layout, frames: 0, woken_at: 0, arrivals, last_arrival: None, is_broken: false }
+        Self {
+            app,
+            monitor,
+            inlet,
+            layout,
+            frames: 0,
+            woken_at: 0,
+            arrivals,
+            last_arrival: None,
+            is_broken: false,
+            pace: Pace::default(),
+        }
     }
 
     /// Says what the next frames hold. A change of layout starts a new stream.
@@ -81,9 +95,43 @@ impl Feed {
         let analyser = Analyser::new(zones.clone(), *channels, *rate_hz)?;
         self.resume(Instant::now(), 0.0).await;
         self.inlet.mark(Mark::Begin(Box::new((layout.clone(), zones, analyser)))).await;
+        self.monitor.vitals().stated_rate_hz = Some(layout.rate_hz);
         (self.layout, self.frames, self.woken_at, self.last_arrival) = (layout, 0, 0, None);
-        self.arrivals.iter_mut().for_each(|arrivals| *arrivals = Arrivals::default());
+        self.forget_arrivals();
         Ok(())
+    }
+
+    fn forget_arrivals(&mut self) {
+        self.arrivals.iter_mut().for_each(|arrivals| *arrivals = Arrivals::default());
+        self.pace = Pace::default();
+    }
+
+    /// The stream contradicts the site file. `what` completes a sentence that starts with the source.
+    pub(super) fn blame(&self, cause: Cause, what: &str) {
+        let (source, message) = (self.monitor.name().to_owned(), format!("Source {} {what}.", self.monitor.name()));
+        if self.monitor.blame(cause, &message) {
+            self.app.keeper.alert(Rule::Installation { cause, source: Some(source), sensors: Vec::new() }, message);
+        }
+    }
+
+    /// Holds the stream against its stated rate. Its latest frames came at `now`, and have waited for the ring since.
+    fn check_rate(&mut self, now: Instant) {
+        let Some(pace) = self.pace.note(self.time_s(), steady_s(now), now.elapsed().as_secs_f64()) else { return };
+        let (stated_hz, found_hz) = (self.layout.rate_hz, pace.overall * self.layout.rate_hz);
+        self.monitor.vitals().measured_rate_hz = Some(found_hz);
+        let cure = match self.monitor.config {
+            Source::Opendaq(_) => "Check the device's clock",
+            _ if found_hz > stated_hz => "Correct sample_rate_hz, or else channels or format",
+            _ => "Correct sample_rate_hz, or else channels or format, or find where samples are lost",
+        };
+        match pace.is_right {
+            Some(true) => self.monitor.clear(&[Cause::Rate]),
+            Some(false) => self.blame(
+                Cause::Rate,
+                &format!("sends {found_hz:.0} samples a second, but {stated_hz} are stated, so times and speeds are wrong. {cure}"),
+            ),
+            None => {}
+        }
     }
 
     pub(super) fn time_s(&self) -> f64 {
@@ -121,6 +169,9 @@ impl Feed {
         self.last_arrival = Some(now);
         self.monitor.delivered(now);
         self.inlet.write(samples, self.layout.channels).await;
+        if self.monitor.config.is_live() {
+            self.check_rate(now);
+        }
         if (self.frames - self.woken_at) as f64 >= WAKE_S * self.layout.rate_hz {
             self.woken_at = self.frames;
             self.inlet.wake();
@@ -144,7 +195,7 @@ impl Feed {
             // No outage lasts a century, but a corrupt time stamp may say so.
             let frames = ((seconds.min(3e9) * self.layout.rate_hz).round() as u64).max(1);
             (self.frames, self.is_broken) = (self.frames.saturating_add(frames), false);
-            self.arrivals.iter_mut().for_each(|arrivals| *arrivals = Arrivals::default());
+            self.forget_arrivals();
             self.inlet.mark(Mark::Gap(frames)).await;
         }
     }

@@ -1,10 +1,12 @@
 //! Where samples come from.
 
+mod command;
 mod decode;
 mod feed;
 mod opendaq;
 mod pcm;
 mod playback;
+mod reading;
 mod watch;
 
 use std::convert::Infallible;
@@ -18,6 +20,7 @@ use tokio::runtime::Handle;
 
 use feed::Feed;
 pub(super) use feed::{Layout, Mark};
+pub(crate) use opendaq::signals as opendaq_signals;
 
 use super::health::{Link, Monitor};
 use super::ring::{Outlet, ring};
@@ -43,9 +46,8 @@ pub(super) fn start(app: &Arc<App>, monitor: &Arc<Monitor>) -> io::Result<(Worke
 /// Half a second of samples where their rate is known, from 1 to 32 MB.
 fn ring_samples(source: &Source) -> usize {
     let samples_per_s = match source {
-        Source::Pcm(pcm) => pcm.channels * pcm.sample_rate_hz as usize,
         Source::Opendaq(opendaq) => opendaq.signals.len() * 51_200,
-        Source::Watch(_) | Source::Replay(_) | Source::Simulate(_) => 1 << 21,
+        other => other.frames().map_or(1 << 21, |frames| frames.channels * frames.rate_hz as usize),
     };
     (samples_per_s / 2).clamp(1 << 18, 1 << 23)
 }
@@ -56,18 +58,20 @@ async fn run(mut feed: Feed) -> anyhow::Result<()> {
         match &monitor.config {
             Source::Pcm(config) if monitor.config.is_stdin() => pcm::from_stdin(config, &mut feed).await,
             Source::Pcm(config) => reconnecting(&mut feed, async |feed| pcm::over_tcp(config, feed).await).await,
+            Source::Command(config) => reconnecting(&mut feed, async |feed| command::run(config, feed).await).await,
             Source::Opendaq(config) => reconnecting(&mut feed, async |feed| opendaq::stream(config, feed).await).await,
             Source::Watch(config) => watch::run(config, &mut feed).await,
             Source::Replay(config) => playback::replay(config, &mut feed).await,
             Source::Simulate(config) => playback::simulate(config, &mut feed).await,
         }
     };
-    let outcome = app.stopping.run_until_cancelled(stream).await.unwrap_or(Ok(()));
+    let outcome = app.stopping.run_until_cancelled(stream).await;
     match &outcome {
-        Ok(()) => monitor.rests(Link::Ended),
-        Err(error) => monitor.failed(error),
+        None => monitor.stopped(),
+        Some(Ok(())) => monitor.rests(Link::Ended),
+        Some(Err(error)) => monitor.failed(error),
     }
-    outcome.with_context(|| format!("source {:?}", monitor.name()))
+    outcome.unwrap_or(Ok(())).with_context(|| format!("source {:?}", monitor.name()))
 }
 
 /// Opens one connection after another, and waits the longer between them the longer the source has been down.
@@ -76,9 +80,11 @@ async fn reconnecting(feed: &mut Feed, connection: impl AsyncFn(&mut Feed) -> Lo
         let began = Instant::now();
         let Err(error) = connection(feed).await;
         feed.interrupt().await;
-        feed.monitor.failed(error);
         let last_sample = feed.monitor.vitals().last_sample;
-        let pause = if last_sample > began { FIRST_BACK_OFF } else { last_sample.elapsed() / 2 };
+        let unsteady = if last_sample > began { feed.monitor.broke(&error) } else { Duration::ZERO };
+        feed.monitor.failed(error);
+        // A source that fails as soon as it is back is no better than one that stays away.
+        let pause = last_sample.elapsed().max(unsteady.saturating_sub(2 * began.elapsed())) / 2;
         tokio::time::sleep(pause.clamp(FIRST_BACK_OFF, MAX_BACK_OFF)).await;
         feed.app.metrics.reconnects.with_label_values(&[feed.monitor.name()]).inc();
     }

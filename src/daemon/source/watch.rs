@@ -22,6 +22,10 @@ const IGNORED: [&str; 11] = ["part", "partial", "filepart", "tmp", "temp", "lock
 const UNDATED_SLACK_S: f64 = 60.0;
 /// The samples that tell a file that grew from a new one under the same name.
 const FINGERPRINT_SAMPLES: usize = 64;
+/// A file that ends with one value for this long was allocated ahead. A coarse converter repeats one for less.
+const UNWRITTEN_S: f64 = 0.25;
+/// A tail that turns out to be samples is passed on in pieces of this many frames.
+const TAIL_FRAMES: usize = 256;
 
 struct Listed {
     name: String,
@@ -42,6 +46,21 @@ struct Watcher<'a> {
     end: Option<End>,
     /// Whether a file was refused since then.
     has_skipped: bool,
+}
+
+/// A file that is being read, and how far it has been passed on.
+struct Reading<'a> {
+    file: &'a Listed,
+    info: &'a Info,
+    place: &'a mut WatchedFile,
+    is_joined: bool,
+}
+
+/// Samples of one value that are held back. If the file ends with them, its logger has yet to write there.
+#[derive(Debug, Clone, Copy, Default)]
+struct Tail {
+    fill: f32,
+    samples: usize,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -148,33 +167,54 @@ impl Watcher<'_> {
         feed.begin(Layout::of(&info), &file.path.display().to_string()).await?;
         let (source, name) = (self.config.name.clone(), file.name.clone());
         let mut place = WatchedFile { source, name, version: None, fingerprint: 0, frames: 0 };
-        let (mut frames_read, mut is_joined) = (0, false);
+        let (mut frames_read, mut tail) = (0, Tail::default());
+        let mut reading = Reading { file, info: &info, place: &mut place, is_joined: false };
         while let Some(block) = reader.next_block()? {
             if frames_read == 0 {
-                place.fingerprint = fingerprint(block);
-                let same = self.known.get(&file.name).filter(|known| known.fingerprint == place.fingerprint);
-                place.frames = same.map_or(0, |known| known.frames);
+                reading.place.fingerprint = fingerprint(block);
+                let same = self.known.get(&file.name).filter(|known| known.fingerprint == reading.place.fingerprint);
+                reading.place.frames = same.map_or(0, |known| known.frames);
             }
             let frames = (block.len() / info.channels) as u64;
-            let old = place.frames.saturating_sub(frames_read).min(frames);
+            let old = reading.place.frames.saturating_sub(frames_read).min(frames);
             frames_read += frames;
-            if old < frames {
-                if !std::mem::replace(&mut is_joined, true) {
-                    self.join(file, &info, place.frames, feed).await;
-                    feed.set_file(place.clone()).await;
-                }
-                feed.push(&block[old as usize * info.channels..]).await;
-                place.frames = frames_read;
-                self.known.insert(file.name.clone(), place.clone());
-                self.end = self.end.and_then(|end| end.later((frames - old) as f64 / info.rate_hz));
+            let new = &block[old as usize * info.channels..];
+            let (written, blank) = new.split_at(new.len() - blank_end(new, info.channels));
+            if !written.is_empty() || blank.first().is_some_and(|fill| fill.to_bits() != tail.fill.to_bits()) {
+                self.pass_on_tail(std::mem::take(&mut tail), &mut reading, feed).await;
+                self.pass_on(written, &mut reading, feed).await;
             }
+            tail = blank.first().map_or(tail, |&fill| Tail { fill, samples: tail.samples + blank.len() });
             // The daemon can stop a source only where it yields.
             tokio::task::yield_now().await;
+        }
+        if ((tail.samples / info.channels) as f64) < UNWRITTEN_S * info.rate_hz {
+            self.pass_on_tail(tail, &mut reading, feed).await;
         }
         place.version = Some(file.version.clone());
         self.known.insert(file.name.clone(), place.clone());
         feed.set_file(place).await;
         Ok(())
+    }
+
+    async fn pass_on(&mut self, samples: &[f32], reading: &mut Reading<'_>, feed: &mut Feed) {
+        let (Reading { file, info, place, is_joined }, false) = (reading, samples.is_empty()) else { return };
+        if !std::mem::replace(is_joined, true) {
+            self.join(file, info, place.frames, feed).await;
+            feed.set_file(place.clone()).await;
+        }
+        feed.push(samples).await;
+        let frames = (samples.len() / info.channels) as u64;
+        place.frames += frames;
+        self.known.insert(file.name.clone(), place.clone());
+        self.end = self.end.and_then(|end| end.later(frames as f64 / info.rate_hz));
+    }
+
+    async fn pass_on_tail(&mut self, Tail { fill, samples }: Tail, reading: &mut Reading<'_>, feed: &mut Feed) {
+        let piece = vec![fill; samples.min(TAIL_FRAMES * reading.info.channels)];
+        for done in (0..samples).step_by(piece.len().max(1)) {
+            self.pass_on(&piece[..piece.len().min(samples - done)], reading, feed).await;
+        }
     }
 
     /// Dates the stream by `file`, from its frame `first` on, after a gap if it does not follow the file before.
@@ -216,6 +256,13 @@ impl End {
         };
         (!follows).then_some(late_s.max(0.0))
     }
+}
+
+/// How many samples at the end of some frames hold only a fill value: one value on all channels, which on a lone one
+/// must be 0 or NaN.
+fn blank_end(samples: &[f32], channels: usize) -> usize {
+    let Some(fill) = samples.last().filter(|fill| channels > 1 || **fill == 0.0 || fill.is_nan()) else { return 0 };
+    samples.iter().rev().take_while(|sample| sample.to_bits() == fill.to_bits()).count() / channels * channels
 }
 
 fn fingerprint(block: &[f32]) -> u32 {

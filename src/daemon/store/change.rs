@@ -86,7 +86,14 @@ fn execute(db: &Connection, sql: &str, values: impl rusqlite::Params) -> anyhow:
 fn apply(db: &Connection, change: &Change, now_ms: i64) -> anyhow::Result<()> {
     match change {
         Change::Records(records, deliveries) => {
-            records.iter().try_for_each(|it| record(db, it, now_ms))?;
+            // An alert counts if the walk before it does.
+            let mut is_in_trends = true;
+            for it in records {
+                if let Record::Walk(walk) = it {
+                    is_in_trends = !walk.walk.flags.iter().any(|flag| matches!(flag, Flag::Outside | Flag::SiteFault));
+                }
+                record(db, it, is_in_trends, now_ms)?;
+            }
             deliveries.iter().try_for_each(|it| delivery(db, it, now_ms))
         }
         Change::Delivery(it) => delivery(db, it, now_ms),
@@ -103,7 +110,7 @@ fn apply(db: &Connection, change: &Change, now_ms: i64) -> anyhow::Result<()> {
     }
 }
 
-fn record(db: &Connection, record: &Record, now_ms: i64) -> anyhow::Result<()> {
+fn record(db: &Connection, record: &Record, is_in_trends: bool, now_ms: i64) -> anyhow::Result<()> {
     let (id, zone, start) = match record {
         Record::Walk(walk) => (walk.id, walk.zone.as_ref(), walk.start),
         Record::Alert(alert) => (alert.id, alert.zone.as_ref(), alert.start),
@@ -113,11 +120,7 @@ fn record(db: &Connection, record: &Record, now_ms: i64) -> anyhow::Result<()> {
     };
     let rule = if let Record::Alert(alert) = record { Some(&alert.rule) } else { None };
     let walk_id = if let Some(Rule::Asymmetry { walk_id, .. }) = rule { Some(walk_id) } else { None };
-    let source = match (record, rule) {
-        (Record::Gap(gap), _) => gap.source.as_ref(),
-        (_, Some(Rule::SourceDown { source, .. })) => Some(source),
-        _ => None,
-    };
+    let source = if let Record::Gap(gap) = record { gap.source.as_ref() } else { rule.and_then(Rule::source) };
     let sensor = if let Record::Sensor(change) = record { Some(&change.sensor) } else { None };
     let start_ms = start.map_or(now_ms, Timestamp::as_millisecond);
     let body = pack(&serde_json::to_vec(record)?)?;
@@ -131,8 +134,7 @@ fn record(db: &Connection, record: &Record, now_ms: i64) -> anyhow::Result<()> {
     let is_new = insert.execute(values)? == 1;
 
     let walk = if let Record::Walk(walk) = record { Some(&walk.walk) } else { None };
-    let is_counted = walk.map_or(walk_id.is_some(), |walk| !walk.flags.contains(&Flag::Outside));
-    if !is_new || !is_counted {
+    if !is_new || !is_in_trends || walk.is_none() && walk_id.is_none() {
         return Ok(());
     }
     let (speed, cadence) = walk.map_or((None, None), |walk| (walk.speed_m_s, walk.cadence_spm));

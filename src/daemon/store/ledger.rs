@@ -21,7 +21,7 @@ impl Ledger {
         let file = File::options().read(true).write(true).create(true).truncate(false).open(path)?;
         match file.try_lock() {
             Ok(()) => Ok(Self(file)),
-            Err(TryLockError::WouldBlock) => bail!("another heelstrike is already running on it"),
+            Err(TryLockError::WouldBlock) => bail!("another heelstrike is already running on it; stop that first"),
             Err(TryLockError::Error(error)) => Err(error.into()),
         }
     }

@@ -1,26 +1,34 @@
 //! The SQLite database that keeps records, the outbox and what the daemon must know after a restart.
 
 mod change;
+mod clock;
 mod ledger;
 mod read;
 mod retention;
+mod trouble;
+mod upkeep;
 
 use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, bail, ensure};
+use anyhow::{Context, anyhow, bail, ensure};
 use flate2::Compression;
 use parking_lot::Mutex;
 use rusqlite::{Connection, OpenFlags};
 use tokio::sync::Semaphore;
 
+use crate::report::events::Ids;
+
 pub(super) use change::{Change, Delivery, DeliveryState, Survey, WatchedFile, commit};
+pub(super) use clock::AgeClock;
 pub(super) use ledger::Ledger;
 pub(crate) use read::{Selection, export};
 pub(super) use read::{alerts_since, instance, last_ids, learned, pending_alerts, watched_files};
 pub(super) use retention::{Retention, expire};
+pub(super) use trouble::{identity, is_damage, with_cure};
+pub(crate) use upkeep::{backup, forget};
 
 pub(crate) const HOUR_MS: i64 = 3_600_000;
 pub(crate) const SLOT_MS: i64 = HOUR_MS / 4;
@@ -51,14 +59,21 @@ impl Store {
             // Every spelling of the path must lead to one lock, and none may look like a URI.
             let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
             let ledger = Ledger::lock(&path)?;
+            if !path.exists() && ledger.read().is_some_and(|ids| ids != Ids::default()) {
+                let cure = "to get its records back, stop the daemon and restore a backup";
+                tracing::warn!("the store {} was deleted or moved, so a new one is begun; {cure}", path.display());
+            }
             Self::connect(path, Some(ledger))
         };
-        open().with_context(|| format!("cannot open the store {}", path.display()))
+        open().map_err(|error| unusable(Some(path), &error))
     }
 
     fn connect(path: PathBuf, ledger: Option<Ledger>) -> anyhow::Result<Self> {
         let mut db = Connection::open(&path)?;
         let version = version(&db)?;
+        if db.is_readonly(rusqlite::MAIN_DB)? {
+            return Err(std::io::Error::from(std::io::ErrorKind::PermissionDenied).into());
+        }
         // Full syncs, as a record that was printed must survive a power cut.
         db.execute_batch(
             "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA secure_delete = ON;
@@ -73,10 +88,19 @@ impl Store {
         }
         // Alerts wait this long for a store that someone else has locked.
         db.busy_timeout(Duration::from_millis(500))?;
-        let pool =
-            Pool(Arc::new(Connections { path, idle: Mutex::default(), turns: Semaphore::new(CONNECTIONS).into() }));
+        let pool = Pool(Arc::new(Connections {
+            path,
+            idle: Mutex::default(),
+            damage: Mutex::default(),
+            turns: Semaphore::new(CONNECTIONS).into(),
+        }));
         Ok(Self { db, pool, ledger })
     }
+}
+
+/// Why the daemon cannot start on the store at `path`.
+pub(super) fn unusable(path: Option<&Path>, error: &anyhow::Error) -> anyhow::Error {
+    anyhow!("cannot open the store {}: {}", path.unwrap_or(Path::new("in memory")).display(), with_cure(error))
 }
 
 /// The schema's version, which is 0 for an empty database.
@@ -108,9 +132,15 @@ struct Connections {
     path: PathBuf,
     idle: Mutex<Vec<Connection>>,
     turns: Arc<Semaphore>,
+    damage: Mutex<Option<String>>,
 }
 
 impl Pool {
+    /// The damage that a reader has met, if any.
+    pub(in crate::daemon) fn damage(&self) -> Option<String> {
+        self.0.damage.lock().clone()
+    }
+
     /// Does `work` on a thread that may block.
     pub(crate) async fn run<T: Send + 'static>(
         &self,
@@ -122,6 +152,9 @@ impl Pool {
             let flags = OpenFlags::default().difference(OpenFlags::SQLITE_OPEN_CREATE);
             let db = idle.map_or_else(|| Connection::open_with_flags(&pool.path, flags), Ok)?;
             let outcome = work(&db);
+            if let Some(error) = outcome.as_ref().err().filter(|error| is_damage(error)) {
+                *pool.damage.lock() = Some(with_cure(error));
+            }
             pool.idle.lock().push(db);
             drop(turn);
             outcome

@@ -3,12 +3,12 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use anyhow::Context;
+use anyhow::anyhow;
 use jiff::Timestamp;
 use rusqlite::{Connection, OptionalExtension, params};
 use serde_json::json;
 
-use super::{WatchedFile, open_for_reading, unpack};
+use super::{WatchedFile, open_for_reading, unpack, with_cure};
 use crate::report::events::Ids;
 use crate::report::record::Record;
 
@@ -30,8 +30,10 @@ pub(crate) fn export(
     selection: Selection,
 ) -> anyhow::Result<impl Iterator<Item = anyhow::Result<Record>> + use<>> {
     let place = format!("cannot read the store {}", path.display());
-    let db = open_for_reading(path).context(place.clone())?;
-    let last: i64 = db.query_row("SELECT ifnull(max(seq), 0) FROM records", [], |row| row.get(0))?;
+    let unreadable = move |error: anyhow::Error| anyhow!("{place}: {}", with_cure(&error));
+    let db = open_for_reading(path).map_err(&unreadable)?;
+    let last = db.query_row("SELECT ifnull(max(seq), 0) FROM records", [], |row| row.get(0));
+    let last: i64 = last.map_err(|error| unreadable(error.into()))?;
     let (mut after, mut page) = (0, Vec::new().into_iter());
     let mut next = move || -> anyhow::Result<Option<Record>> {
         if page.len() == 0 {
@@ -41,7 +43,7 @@ pub(crate) fn export(
         after = seq;
         Ok(Some(serde_json::from_str(&unpack(&body)?)?))
     };
-    Ok(std::iter::from_fn(move || next().with_context(|| place.clone()).transpose()))
+    Ok(std::iter::from_fn(move || next().map_err(&unreadable).transpose()))
 }
 
 /// A short read, since a long one would let the daemon's write-ahead log grow while our reader dawdles.

@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 use rusqlite::{Connection, TransactionBehavior};
 
-use super::HOUR_MS;
+use super::{AgeClock, HOUR_MS};
 
 /// Rows removed at a time, so that new records never wait long.
 const BATCH: usize = 500;
@@ -28,10 +28,18 @@ pub(in crate::daemon) fn expire(
     db: &mut Connection,
     retention: Retention,
     receivers: &[&str],
-    now: Timestamp,
+    (clock, system): (AgeClock, Timestamp),
 ) -> anyhow::Result<bool> {
-    let cutoff_ms = now.as_millisecond().saturating_sub((retention.days * 24.0 * HOUR_MS as f64) as i64);
-    let db = db.transaction_with_behavior(TransactionBehavior::Immediate)?;
+    let now_ms = clock.now.min(system).as_millisecond();
+    let cutoff_ms = now_ms.saturating_sub((retention.days * 24.0 * HOUR_MS as f64) as i64);
+    let connection = db;
+    let db = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
+    clock.write(&db)?;
+    if clock.doubted.is_zero() {
+        // What was stored while the clock had leapt ahead must not outlive its time either.
+        db.execute("UPDATE records SET stored_ms = ?1 WHERE stored_ms > ?1 + ?2", [now_ms, HOUR_MS])?;
+        db.execute("UPDATE zone_slots SET stored_ms = ?1 WHERE stored_ms > ?1 + ?2", [now_ms, HOUR_MS])?;
+    }
     let removed: Vec<(String, u64)> = db
         .prepare_cached(
             "DELETE FROM records WHERE seq IN (
@@ -54,5 +62,9 @@ pub(in crate::daemon) fn expire(
         db.execute("DELETE FROM sensor_hours WHERE hour_ms < ?", [cutoff_ms.saturating_sub(HOUR_MS)])?;
     }
     db.commit()?;
+    if !more {
+        // The log still holds the pages of what was removed. If a reader is in the way, the next round empties it.
+        connection.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)")?;
+    }
     Ok(more)
 }

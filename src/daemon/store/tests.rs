@@ -15,6 +15,10 @@ fn alert(id: u64, state: DeliveryState) -> Change {
     Change::Records(vec![Record::Alert(alert)], vec![Delivery { alert_id: id, receiver: "staff".into(), state }])
 }
 
+fn believed(now: Timestamp) -> (AgeClock, Timestamp) {
+    (AgeClock { now, doubted: SignedDuration::ZERO }, now)
+}
+
 fn column<T: rusqlite::types::FromSql>(db: &Connection, sql: &str) -> Vec<T> {
     db.prepare(sql).unwrap().query_map([], |row| row.get(0)).unwrap().map(Result::unwrap).collect()
 }
@@ -27,7 +31,7 @@ fn retention_spares_recent_and_undelivered_alerts_and_frees_no_id() {
     commit(&mut db, &[alert(1, DeliveryState::Queued), alert(2, DeliveryState::Delivered)], ids, then).unwrap();
     commit(&mut db, &[alert(3, DeliveryState::Delivered)], ids, then + 5 * day).unwrap();
     let mut kept = |days: f64, receivers: &[&str]| {
-        assert!(!expire(&mut db, Retention::of_days(days), receivers, then + 6 * day).unwrap());
+        assert!(!expire(&mut db, Retention::of_days(days), receivers, believed(then + 6 * day)).unwrap());
         let kept = column::<u64>(&db, "SELECT id FROM records ORDER BY id");
         assert_eq!(column::<u64>(&db, "SELECT alert_id FROM deliveries ORDER BY alert_id"), kept);
         kept
@@ -36,6 +40,47 @@ fn retention_spares_recent_and_undelivered_alerts_and_frees_no_id() {
     assert_eq!(kept(2.0, &["staff"]), [1, 3]);
     assert!(kept(0.5, &[]).is_empty());
     assert_eq!(last_ids(&db).unwrap(), ids);
+}
+
+#[test]
+fn a_clock_that_leaps_ahead_erases_nothing_until_it_has_held_for_a_week_across_restarts() {
+    let Store { mut db, .. } = Store::open(None).unwrap();
+    let (then, day) = (at("2026-01-01T00:00Z"), SignedDuration::from_hours(24));
+    commit(&mut db, &[alert(1, DeliveryState::Delivered)], Ids::default(), then).unwrap();
+    let kept = (1..=9).map(|days| {
+        let system = then + (800 + days) * day;
+        let clock = AgeClock::read(&db, system).unwrap().after(day.unsigned_abs(), system);
+        expire(&mut db, Retention::of_days(730.0), &[], (clock, system)).unwrap();
+        column::<u64>(&db, "SELECT id FROM records").len()
+    });
+    assert_eq!(kept.collect::<Vec<_>>(), [1, 1, 1, 1, 1, 1, 1, 0, 0]);
+}
+
+#[test]
+fn what_was_stored_during_a_leap_ages_from_when_the_clock_is_right_again() {
+    let Store { mut db, .. } = Store::open(None).unwrap();
+    let (then, day) = (at("2026-01-01T00:00Z"), SignedDuration::from_hours(24));
+    commit(&mut db, &[alert(1, DeliveryState::Delivered)], Ids::default(), then + 800 * day).unwrap();
+    let kept = [0, 6, 8].map(|days| {
+        expire(&mut db, Retention::of_days(7.0), &[], believed(then + days * day)).unwrap();
+        column::<u64>(&db, "SELECT id FROM records").len()
+    });
+    assert_eq!(kept, [1, 1, 0]);
+}
+
+#[test]
+fn an_expired_record_is_in_neither_the_store_nor_its_log() {
+    let (folder, then) = (tempfile::tempdir().unwrap(), at("2026-01-01T00:00Z"));
+    let Store { mut db, .. } = Store::open(Some(&folder.path().join("a.db"))).unwrap();
+    commit(&mut db, &[alert(1, DeliveryState::Delivered)], Ids::default(), then).unwrap();
+    db.execute("UPDATE records SET note = 'a private note'", []).unwrap();
+    let is_on_disk = || {
+        let bytes = ["a.db", "a.db-wal"].map(|name| std::fs::read(folder.path().join(name)).unwrap()).concat();
+        String::from_utf8_lossy(&bytes).contains("a private note")
+    };
+    assert!(is_on_disk());
+    expire(&mut db, Retention::of_days(1.0), &[], believed(at("2026-01-03T00:00Z"))).unwrap();
+    assert!(!is_on_disk());
 }
 
 #[test]

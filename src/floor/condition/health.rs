@@ -32,6 +32,9 @@ pub(in crate::floor) struct Health {
     calm_s: f64,
     /// Which sensors to use.
     pub used: Vec<bool>,
+    /// Which have no fault that their own signal shows.
+    pub working: Vec<bool>,
+    deaf: Vec<bool>,
 }
 
 #[derive(Debug, Clone)]
@@ -62,11 +65,25 @@ impl Health {
             well_s: 0.0,
             probation_s: PROBATION_S / 2.0,
         };
-        Self { gains_db, records: vec![record; sensors], all_lost_s: 0.0, calm_s: 0.0, used: vec![true; sensors] }
+        let [used, working, deaf] = [true, true, false].map(|all| vec![all; sensors]);
+        Self { gains_db, records: vec![record; sensors], all_lost_s: 0.0, calm_s: 0.0, used, working, deaf }
     }
 
     pub(in crate::floor) fn state(&self, sensor: usize) -> SensorState {
-        self.records[sensor].state
+        if self.working[sensor] && self.deaf[sensor] { SensorState::Deaf } else { self.records[sensor].state }
+    }
+
+    /// Notes which sensors hear no steps, and returns those whose state that changes.
+    pub(in crate::floor) fn set_deaf(&mut self, deaf: impl Iterator<Item = bool>) -> Vec<usize> {
+        let mut changed = Vec::new();
+        for (sensor, is_deaf) in deaf.enumerate() {
+            let was_deaf = std::mem::replace(&mut self.deaf[sensor], is_deaf);
+            changed.extend((is_deaf != was_deaf && self.working[sensor]).then_some(sensor));
+        }
+        if !changed.is_empty() {
+            self.choose();
+        }
+        changed
     }
 
     /// Looks at the channels' latest batch, and returns the sensors whose state has changed.
@@ -112,7 +129,8 @@ impl Health {
             SensorState::Hissing => sound == 0,
             _ => 2 * sound < self.records.len(),
         };
-        self.used = self.records.iter().map(is_used).collect();
+        self.used = self.records.iter().zip(&self.deaf).map(|(record, deaf)| is_used(record) && !deaf).collect();
+        self.working = self.records.iter().map(|record| record.state == SensorState::Ok).collect();
     }
 }
 

@@ -38,6 +38,8 @@ pub(super) const DELAY_SAMPLES: usize = CHUNK;
 const KEEP_SAMPLES_S: f64 = 0.9;
 /// The same for the powers of the bands.
 pub(super) const KEEP_POWERS_S: f64 = 2.0;
+/// A live level holds its peak for this long, so that no tap falls between two looks at it.
+const LEVEL_HOLD_S: f64 = 0.8;
 /// Batches between updates of the noise floors and the whiteners.
 pub(super) const UPDATE_BATCHES: usize = 12;
 /// One batch in this many is enough to learn the noise from.
@@ -208,6 +210,12 @@ impl Channel {
 
     pub(super) fn noise_db(&self) -> Option<f64> {
         self.noise_floor().map(|rms| 20.0 * rms.log10())
+    }
+
+    /// The highest power of the last moments, over the noise floor.
+    pub(super) fn level_db(&self) -> Option<f64> {
+        let peak = self.plain_powers.ticks.latest(self.time.ticks(LEVEL_HOLD_S)).iter().copied().fold(0.0, f32::max);
+        Some(10.0 * f64::from(peak).log10() - self.noise_db()?).filter(|level_db| level_db.is_finite())
     }
 
     /// The RMS between two times, over the noise floor.

@@ -17,7 +17,7 @@ pub(super) fn walking(track: &Track) -> Result<&[Link], Rejection> {
         Err(Rejection::TooFewSteps)
     } else if track.surplus() <= 0.0 {
         Err(Rejection::Weak)
-    } else if track.surplus() < rumble_score(track) && !is_long_and_steady(links) {
+    } else if is_dull(track) && !is_long_and_steady(links) {
         Err(Rejection::Rumble)
     } else if is_buried(track) && slips_over(links, TUNING.buried_slips[0]) {
         Err(Rejection::Jumble)
@@ -42,7 +42,12 @@ fn rumble_score(track: &Track) -> f64 {
         * ((clear_db - rise_db + background_db.clamp(quiet_db, shaken_db)) / (clear_db - dull_db)).clamp(0.0, 1.0)
 }
 
-/// Traffic does not keep time for so long. Someone whose steps rise little over a louder walker's does.
+/// Whether a track's steps rise too little for its score, as the swells of traffic do.
+pub(super) fn is_dull(track: &Track) -> bool {
+    track.surplus() < rumble_score(track)
+}
+
+/// Someone's steps may rise little over a louder walker's, but they keep time.
 fn is_long_and_steady(links: &[Link]) -> bool {
     links.len() >= 2 * TUNING.telling_steps && !slips_over(links, TUNING.buried_slips[0])
 }

@@ -32,8 +32,18 @@ pub(super) struct Context<'a> {
     pub channels: &'a [Channel],
     pub locator: Option<&'a Locator>,
     pub gaps: &'a Gaps,
+    pub distrust: Option<Distrust>,
     /// The other tracks that have not been judged yet.
     pub others: &'a [Track],
+}
+
+/// What is wrong with an installation.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Distrust {
+    /// The sensors' positions or the sample rate. Steps are still found, and a limp still shows.
+    Scale,
+    /// The samples themselves.
+    Samples,
 }
 
 /// What became of a track.
@@ -44,8 +54,8 @@ pub(super) struct Verdict {
     /// The part of the track that was judged to be steps, and its path, sure or not.
     pub track: Track,
     pub path: Option<Path>,
-    /// The floor may be learned from that path.
-    pub is_instructive: bool,
+    /// It is a clear walk of one person, so the floor may be learned from its path if that is in the zone.
+    pub is_plain: bool,
 }
 
 #[derive(Debug)]
@@ -76,7 +86,7 @@ impl Judge {
     pub(super) fn judge(&mut self, track: Track, context: Context<'_>) -> Verdict {
         let mut candidate = match self.candidate(&track, context.others) {
             Ok(candidate) => candidate,
-            Err(rejection) => return Verdict { walks: Err(rejection), track, path: None, is_instructive: false },
+            Err(rejection) => return Verdict { walks: Err(rejection), track, path: None, is_plain: false },
         };
         let path = context.locator.and_then(|locator| locator.path(&candidate.links));
         // A frame and its feet strike in pairs too.
@@ -94,12 +104,13 @@ impl Judge {
         if is_in_zone {
             self.surroundings.note_walk(&links);
         }
-        let is_plain = !company.crowded
+        let is_plain = walks.is_ok()
+            && !company.crowded
             && !is_faint
             && !is_uncertain
             && aid.is_none()
             && links.len() >= TUNING.least_steps_to_learn;
-        Verdict { walks, track: Track { links, ..track }, path, is_instructive: is_in_zone && is_plain }
+        Verdict { walks, track: Track { links, ..track }, path, is_plain }
     }
 
     /// What a track's sound, rhythm and surroundings say, before it is located.
@@ -124,7 +135,10 @@ impl Judge {
         }
         let company = self.surroundings.company_of(&links, &others, aid.is_some());
         let is_faint = evidence::is_faint(&links);
-        // Only another walker excuses a track for being buried.
+        // Only another walker excuses a track for being dull or buried.
+        if evidence::is_dull(track) && !company.present {
+            return Err(Rejection::Rumble);
+        }
         let is_buried = evidence::is_buried(track) && !company.present;
         if is_buried || company.crowded && (is_faint || !evidence::keeps_time(&links)) {
             return Err(Rejection::Jumble);
@@ -141,13 +155,15 @@ fn part_of(links: &[Link], steps: &[Blow]) -> Option<Rejection> {
 
 impl Candidate {
     /// `is_cut` is whether the walker goes on in another track.
-    fn walks(&self, path: Option<&Path>, is_cut: bool, Context { zone, channels, gaps, .. }: Context<'_>) -> Vec<Walk> {
+    fn walks(&self, path: Option<&Path>, is_cut: bool, context: Context<'_>) -> Vec<Walk> {
+        let Context { zone, channels, gaps, distrust, .. } = context;
         let Self { links, aid, company, is_faint, is_uncertain } = self;
         let flags = [
             (Flag::Company, company.present || company.crowded),
             (Flag::Crowded, company.crowded),
             (Flag::Faint, *is_faint),
-            (Flag::Uncertain, *is_uncertain),
+            (Flag::Uncertain, *is_uncertain || distrust == Some(Distrust::Samples)),
+            (Flag::SiteFault, distrust.is_some()),
             (Flag::Outside, path.is_some_and(|path| path.is_outside)),
             (Flag::Aid, aid.is_some()),
             (Flag::Frame, *aid == Some(Aid::Frame)),

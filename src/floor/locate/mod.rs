@@ -17,7 +17,7 @@ pub(crate) use self::place::Place;
 use self::tuning::TUNING;
 use super::detect::{CUES, Reading};
 use super::geometry::{Point, bounds};
-use super::learned::{Cue, LearnedFloor};
+use super::learned::{Cue, LearnedFloor, Testimony};
 use super::track::Link;
 use crate::stats::median;
 
@@ -37,6 +37,8 @@ pub(super) struct Locator {
     walks: u32,
     /// The mean outside odds of the walks that were learned from. The lower, the better this floor tells.
     inside_odds: f64,
+    /// How much the latest walks speak against what was learned.
+    doubt: u32,
 }
 
 impl Locator {
@@ -48,6 +50,7 @@ impl Locator {
             sensitivities_db,
             walks: 0,
             inside_odds: 0.0,
+            doubt: 0,
         })
     }
 
@@ -119,8 +122,26 @@ impl Locator {
         }
     }
 
-    pub(super) fn learned(&self) -> LearnedFloor {
+    /// Starts again from an ordinary floor.
+    pub(super) fn forget(&mut self) {
+        self.model = Propagation::new(std::mem::take(&mut self.model.sensors_m));
+        (self.walks, self.inside_odds, self.doubt) = (0, 0.0, 0);
+    }
+
+    /// Notes where a plain walk was taken to be. Learning follows a floor that changes slowly. But on one that was rebuilt,
+    /// everyone may seem to be outside, and then nothing is ever learned again. `is_overhead` is whether the walker
+    /// surely went right over the sensors.
+    pub(super) fn challenge(&mut self, path: &Path, is_overhead: bool) {
+        let doubt = if is_overhead { TUNING.overhead_doubt } else { 1 };
+        self.doubt = if path.is_outside { self.doubt + doubt } else { 0 };
+        if self.doubt >= TUNING.most_doubt {
+            self.forget();
+        }
+    }
+
+    pub(super) fn learned(&self, testimonies: Vec<Testimony>) -> LearnedFloor {
         LearnedFloor {
+            testimonies,
             sensors_m: self.model.sensors_m.clone(),
             walks: self.walks,
             inside_odds: self.inside_odds,
@@ -130,8 +151,8 @@ impl Locator {
         }
     }
 
-    /// Ignores what was learned with other sensors, or could not have been learned at all.
-    pub(super) fn restore(&mut self, learned: &LearnedFloor) {
+    /// Ignores what was learned with other sensors, or could not have been learned at all. Returns whether it was used.
+    pub(super) fn restore(&mut self, learned: &LearnedFloor) -> bool {
         let parameters = self.model.cues[0].means.len();
         let fits = |cue: &&Cue| cue.means.len() == parameters && cue.variances.len() == parameters;
         let cues = CUES.iter().filter_map(|&name| learned.cues.get(name)).filter(fits);
@@ -144,6 +165,8 @@ impl Locator {
             self.model.offsets.cells.clone_from(&learned.offsets);
             (self.model.cues, self.model.scatter_m, self.walks) = (cues, learned.scatter_m, learned.walks);
             self.inside_odds = learned.inside_odds;
+            return true;
         }
+        false
     }
 }

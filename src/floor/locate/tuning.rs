@@ -53,6 +53,10 @@ pub(super) struct Tuning {
     pub direction_p: f64,
     /// What is learned follows a floor that changes over about this many walks.
     pub memory_walks: f64,
+    /// What was learned is forgotten after this many walks in a row that seem to be outside. One that surely was not
+    /// counts as that many.
+    pub most_doubt: u32,
+    pub overhead_doubt: u32,
     /// After this many walks, someone is outside at these log odds for each footfall, plus this share of the odds of
     /// those inside. Those are near 0 on a floor that hardly tells, and near -9 on one that tells well.
     pub outside_walks: u32,
@@ -98,6 +102,8 @@ pub(super) static TUNING: Tuning = Tuning {
     most_scatter_m: 1.4,
     direction_p: 0.01,
     memory_walks: 50.0,
+    most_doubt: 200,
+    overhead_doubt: 50,
     outside_walks: 5,
     outside_odds: 1.0,
     inside_odds_share: 0.2,

@@ -6,6 +6,9 @@ use serde::{Deserialize, Serialize};
 pub(crate) const BANDS_HZ: [f64; 20] =
     [1.0, 1.25, 1.6, 2.0, 2.5, 3.15, 4.0, 5.0, 6.3, 8.0, 10.0, 12.5, 16.0, 20.0, 25.0, 31.5, 40.0, 50.0, 63.0, 80.0];
 
+/// The criteria down to VC-B say nothing of lower bands.
+const LOOSE_FROM_HZ: f64 = 4.0;
+
 /// A limit on RMS velocity in each one-third-octave band. Later ones are stricter.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -69,7 +72,8 @@ impl Criterion {
         let flat_um_s = 800.0 / f64::from(1 << self as u32);
         // Instruments that need VC-C or better stand on air springs, which resonate at a few hertz. So
         // only the looser criteria relax below 8 Hz, to a constant acceleration.
-        let (lowest_hz, relief) = if self >= Self::VcC { (1.0, 1.0) } else { (4.0, (8.0 / band_hz).max(1.0)) };
+        let (lowest_hz, relief) =
+            if self >= Self::VcC { (1.0, 1.0) } else { (LOOSE_FROM_HZ, (8.0 / band_hz).max(1.0)) };
         (lowest_hz..=80.0).contains(&band_hz).then_some(flat_um_s * relief)
     }
 }
@@ -80,7 +84,7 @@ impl Criterion {
 pub(crate) struct Levels(pub [Option<f64>; BANDS_HZ.len()]);
 
 /// One band's level.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Band {
     pub hz: f64,
     pub velocity_um_s: f64,
@@ -102,9 +106,23 @@ impl Levels {
         ratios.filter(|(_, ratio)| *ratio > 1.0).max_by(|a, b| a.1.total_cmp(&b.1))
     }
 
-    /// The strictest criterion that every known band meets.
+    /// A band under the lowest that `criterion` judges, with more acceleration than it allows there.
+    fn beyond(&self, criterion: Criterion) -> Option<Band> {
+        let most = criterion.limit_um_s(LOOSE_FROM_HZ)? * LOOSE_FROM_HZ;
+        let unjudged = self.known().filter(|band| criterion.limit_um_s(band.hz).is_none());
+        unjudged
+            .filter(|band| band.velocity_um_s * band.hz > most)
+            .max_by(|a, b| a.velocity_um_s.total_cmp(&b.velocity_um_s))
+    }
+
+    /// The strictest criterion that every known band meets, and that leaves no strong vibration unjudged.
     pub(crate) fn meets(&self) -> Option<Criterion> {
         self.peak()?;
-        Criterion::ALL.into_iter().rfind(|&criterion| self.excess(criterion).is_none())
+        Criterion::ALL.into_iter().rfind(|&it| self.excess(it).is_none() && self.beyond(it).is_none())
+    }
+
+    /// The band that no criterion judges, if it keeps a stricter one from being claimed.
+    pub(crate) fn unjudged(&self) -> Option<Band> {
+        self.beyond(Criterion::ALL.into_iter().rfind(|&criterion| self.excess(criterion).is_none())?)
     }
 }

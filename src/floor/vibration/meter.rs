@@ -9,6 +9,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::criteria::Band;
 use super::periodogram::{Decimator, Periodogram};
 use super::{BANDS_HZ, Criterion, G_M_S2, Levels};
 
@@ -43,6 +44,8 @@ pub(crate) struct Summary {
     pub meets: Option<Criterion>,
     /// The strictest criterion that every reading met.
     pub always_meets: Option<Criterion>,
+    /// A band under 4 Hz whose highest reading keeps a stricter criterion from being claimed.
+    pub unjudged: Option<Band>,
     /// The highest of the mean levels.
     pub peak_um_s: f64,
     pub peak_hz: f64,
@@ -58,12 +61,18 @@ impl Summary {
         self.bands_hz.into_iter().zip(self.mean_um_s.0).zip(self.max_um_s.0).map(|((hz, mean), max)| (hz, mean, max))
     }
 
-    /// The verdict in one plain sentence.
+    /// The verdict in plain words.
     pub(crate) fn message(&self, sensor: &str) -> String {
         let [mean, worst] = [self.meets, self.always_meets].map(|met| met.map_or("no criterion", Criterion::label));
         let peak = format!("{:.1} µm/s at {} Hz", self.peak_um_s, self.peak_hz);
         let caveat = if self.mean_um_s.0.contains(&None) { ", but not every band was measured" } else { "" };
-        format!("Sensor {sensor} meets {mean} on average ({peak}) and {worst} at its worst{caveat}.")
+        let unjudged = self.unjudged.map(|Band { hz, velocity_um_s }| {
+            format!(" It had {velocity_um_s:.1} µm/s at {hz} Hz, which VC-B and looser criteria do not judge, so no stricter one is claimed.")
+        });
+        format!(
+            "Sensor {sensor} meets {mean} on average ({peak}) and {worst} at its worst{caveat}.{}",
+            unjudged.unwrap_or_default()
+        )
     }
 }
 
@@ -156,6 +165,7 @@ impl Meter {
         mean_um_s.peak().map(|peak| Summary {
             meets: mean_um_s.meets(),
             always_meets: max_um_s.meets(),
+            unjudged: max_um_s.unjudged().or(mean_um_s.unjudged()),
             peak_um_s: peak.velocity_um_s,
             peak_hz: peak.hz,
             bands_hz: BANDS_HZ,

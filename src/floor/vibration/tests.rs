@@ -133,6 +133,9 @@ fn the_criteria_have_their_published_limits() {
     assert_eq!(at(1.0), [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 12.5, 6.25, 3.125]);
     assert_eq!(Levels([Some(900.0); 20]).meets(), None);
     assert_eq!(Levels::default().meets(), None);
+    let swaying = |um_s: f64| Levels(std::array::from_fn(|band| Some(if BANDS_HZ[band] == 2.0 { um_s } else { 1.0 })));
+    let verdicts = [90.0, 150.0, 5_000.0].map(swaying).map(|it| (it.meets(), it.unjudged().map(|band| band.hz)));
+    assert_eq!(verdicts, [(Some(Criterion::VcB), None), (Some(Criterion::VcA), Some(2.0)), (None, Some(2.0))]);
 }
 
 /// The alerts of a VC-A zone whose floor moves at each `(µm/s, seconds)` in turn. NaN is a gap.

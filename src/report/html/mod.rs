@@ -3,6 +3,7 @@
 //! A report describes each figure as data ([`chart`]), which [`draw`] turns into SVG and [`page`] sets among
 //! the tables. Nothing in the file refers to another, and its size does not grow with the length of a recording.
 
+pub(crate) mod commission;
 pub(crate) mod floor;
 pub(crate) mod phone;
 pub(crate) mod study;

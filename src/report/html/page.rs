@@ -76,6 +76,11 @@ impl Page {
         self.push(html! { p { (text) } });
     }
 
+    /// Lines to be copied as they are.
+    pub(super) fn code(&mut self, heading: &str, lines: &[String]) {
+        self.push(html! { @if !lines.is_empty() { p { (heading) } pre { code { (lines.join("\n")) } } } });
+    }
+
     pub(crate) fn notes(&mut self, notes: &[String]) {
         self.callout("notes", notes);
     }

@@ -30,6 +30,14 @@ impl Listing {
         let header = header.iter().map(|name| (*name).to_owned()).collect();
         Self { caption: caption.into(), header, rows: rows.into_iter().collect() }
     }
+
+    /// Writes it as aligned text.
+    pub fn write(self, out: &mut impl Write) -> io::Result<()> {
+        writeln!(out, "{}", printable(&self.caption))?;
+        let mut table = Table::new(self.header);
+        self.rows.into_iter().for_each(|row| table.push(row.into_iter().map(Value::from).collect()));
+        table.write(out, Format::Table)
+    }
 }
 
 /// The result of one kind of analysis.
@@ -48,7 +56,7 @@ pub(crate) trait Reported: Serialize + Sized {
 }
 
 /// `fields` with a `type` in front.
-fn record(kind: &str, fields: &impl Serialize) -> Value {
+pub(super) fn record(kind: &str, fields: &impl Serialize) -> Value {
     let mut record = Map::from_iter([("type".to_owned(), json!(kind))]);
     if let Value::Object(fields) = json!(fields) {
         record.extend(fields);
@@ -75,10 +83,8 @@ pub(crate) fn write<T: Reported>(out: &mut impl Write, findings: &Findings<T>, f
         Format::Csv => flat_table(records.filter(|record| record["type"] == T::TYPE)).write(out, format)?,
         Format::Table => {
             for (place, listing) in T::listings(&findings.found).into_iter().enumerate() {
-                writeln!(out, "{}{}", if place > 0 { "\n" } else { "" }, printable(&listing.caption))?;
-                let mut table = Table::new(listing.header);
-                listing.rows.into_iter().for_each(|row| table.push(row.into_iter().map(Value::from).collect()));
-                table.write(out, format)?;
+                write!(out, "{}", if place > 0 { "\n" } else { "" })?;
+                listing.write(out)?;
             }
         }
     }
@@ -86,7 +92,7 @@ pub(crate) fn write<T: Reported>(out: &mut impl Write, findings: &Findings<T>, f
 }
 
 /// Records of one type as rows: `a.mean` becomes `a_mean`, and an interval `ci95_low` and `ci95_high`.
-fn flat_table(records: impl Iterator<Item = Value>) -> Table {
+pub(super) fn flat_table(records: impl Iterator<Item = Value>) -> Table {
     let flat = |record| {
         let mut cells = Map::new();
         flatten("", record, &mut cells);

@@ -111,3 +111,4 @@ mod hardware;
 mod people;
 mod streams;
 mod structures;
+mod wiring;

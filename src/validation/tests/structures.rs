@@ -3,12 +3,12 @@
 use super::*;
 use crate::sim::{Aid, Structure};
 
-fn modal(structure: Structure, floor: Floor) -> Scene {
+pub(super) fn modal(structure: Structure, floor: Floor) -> Scene {
     Scene::new(Floor { structure: Some(structure), ..floor })
 }
 
 /// People who scuff, one after another.
-fn passing(mut scene: Scene, count: usize, change: impl Fn(usize, Walker) -> Walker) -> Scene {
+pub(super) fn passing(mut scene: Scene, count: usize, change: impl Fn(usize, Walker) -> Walker) -> Scene {
     (0..count).fold(4.0, |at_s, number| {
         let walker = change(number, Walker { scuffs: 0.25, ..scene.someone() });
         scene.walk(at_s, &walker) + 4.0

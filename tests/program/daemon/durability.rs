@@ -140,13 +140,13 @@ mod full_disk {
     fn records_wait_and_alerts_go_out_until_there_is_room_again() {
         let (folder, webhook) = (tempfile::tempdir().unwrap(), Webhook::start(true));
         let mut daemon = start(folder.path(), &webhook);
-        daemon.wait_for_log("the store cannot be written");
+        daemon.wait_for_log("walks.db cannot be written");
         daemon.wait_for_log("the recorder fails");
         assert!(daemon.printed("walk").is_empty());
         assert_eq!(daemon.get("/healthz").0, 503);
 
         fill_disk(&daemon, false);
-        daemon.wait_for_log("the store works again");
+        daemon.wait_for_log("walks.db works again");
         daemon.feed(LIMPS.bytes());
         let run = daemon.finish().ok();
         assert_eq!(ids(&run.of_type("walk")), [1, 2, 3, 4, 5, 6]);

@@ -2,12 +2,15 @@
 
 pub mod harness;
 
+mod command;
 mod delivery;
 mod durability;
 mod export;
 mod http;
+mod installation;
 mod peers;
 mod recorder;
 mod service;
 mod sources;
 mod stand_ins;
+mod upkeep;

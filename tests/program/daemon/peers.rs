@@ -146,6 +146,75 @@ fn h5py_opens_a_recording() {
     assert_eq!(read.ok().stdout, "5 1024.0\n");
 }
 
+#[test]
+#[ignore = "needs Python"]
+fn the_example_feeder_delivers_what_its_source_section_says() {
+    let (folder, feeder) = (tempfile::tempdir().unwrap(), include_str!("../../../config/feeder.py"));
+    std::fs::write(folder.path().join("feeder.py"), feeder).unwrap();
+    let source = feeder.split("\n\n").nth(1).unwrap().replace("python3", &python());
+    let zone = "\n[[zone]]\nname = 'room'\nsensors = [{ name = 'a', channel = 3 }]\n";
+    let daemon = Daemon::start(folder.path(), &[&source, zone, HTTP].concat());
+    daemon.wait_for_log("says: The DAQ is open.");
+    daemon.wait_until("the rate", || daemon.metric("source_rate_hz{source=\"daq\"}").is_some());
+    let noise = daemon.metric("sensor_noise_floor{sensor=\"a\",zone=\"room\"}").unwrap();
+    assert!((noise / 1e-4 - 1.0).abs() < 0.1 && daemon.get("/healthz").0 == 200, "{noise}");
+}
+
+#[test]
+#[ignore = "needs arecord"]
+fn the_sound_card_example_finds_walks_through_arecord() {
+    let folder = tempfile::tempdir().unwrap();
+    run_in(
+        &folder,
+        &"simulate a.h5 --scene walks --walks 2 --sensors 1 --length 8 --rate 8000".split(' ').collect::<Vec<_>>(),
+    )
+    .ok();
+    let counts = read_samples(&folder.path().join("a.h5")).into_iter().flat_map(|it| ((5e4 * it) as i16).to_le_bytes());
+    std::fs::write(folder.path().join("floor.raw"), counts.collect::<Vec<u8>>()).unwrap();
+    // ALSA's file plugin stands in for the card.
+    let card = "pcm.!default { type file; slave.pcm null; file /dev/null; infile floor.raw }\n";
+    std::fs::write(
+        folder.path().join(".asoundrc"),
+        card.replace("/dev/null", "\"/dev/null\"").replace("floor.raw", "\"floor.raw\""),
+    )
+    .unwrap();
+    let site = include_str!("../../../config/single-sensor.toml").replace(":8080", ":0");
+    let daemon = Daemon::spawn(Daemon::command(folder.path(), &site).env("HOME", folder.path())).reading();
+    daemon.wait_for(2, "walk");
+    daemon.stop(Signal::TERM).ok();
+}
+
+#[test]
+#[ignore = "needs nginx"]
+fn an_alert_is_acknowledged_through_the_manuals_nginx_on_another_port() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut daemon = Daemon::start(folder.path(), &LIMPS.site(&format!("{HTTP}hosts = ['gait.example.org']\n")));
+    daemon.feed(LIMPS.bytes());
+    daemon.wait_for(1, "alert");
+    let address = listener().1;
+    let server =
+        include_str!("../../../docs/operations.md").split("```nginx").nth(1).unwrap().split("```").next().unwrap();
+    let server =
+        server.replace("listen 8443 ssl", &format!("listen {address}")).replace("127.0.0.1:8080", &daemon.address());
+    let server: String = server.lines().filter(|line| !line.contains("ssl_")).map(|line| format!("{line}\n")).collect();
+    let paths = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map(|it| format!("{it}_temp_path {it};")).concat();
+    let config = format!(
+        "daemon off; master_process off; pid nginx.pid; events {{}} http {{ access_log off; {paths} {server} }}"
+    );
+    std::fs::write(folder.path().join("nginx.conf"), config).unwrap();
+    let _nginx = Peer(command(folder.path(), "nginx -e stderr -p . -c nginx.conf").spawn().unwrap());
+    let acknowledge = |origin: &str| {
+        let mut socket = eventually(|| "nginx".to_owned(), || std::net::TcpStream::connect(&address).ok());
+        let head = format!(
+            "Host: gait.example.org:8443\r\nOrigin: {origin}\r\nContent-Type: application/json\r\nContent-Length: 2"
+        );
+        write!(socket, "POST /api/v1/alerts/1/acknowledgement HTTP/1.1\r\n{head}\r\n\r\n{{}}").unwrap();
+        BufReader::new(socket).lines().next().unwrap().unwrap()
+    };
+    assert!(acknowledge("https://other.example").contains("403"));
+    assert!(acknowledge("https://gait.example.org:8443").contains("200"));
+}
+
 /// The server listens on every interface and sends mDNS, so the test runs only where there is no network.
 #[test]
 #[ignore = "needs opendaq, and a network namespace of its own"]
@@ -166,6 +235,8 @@ fn the_real_opendaq_server_is_read_at_its_own_rate_and_again_after_a_restart() {
         "[[source]]\nname = 'daq'\nkind = 'opendaq'\nconnect = '127.0.0.1'\nsignals = ['AI0', 'RefCh1/Sig/AI1']\n";
     let zone = "[[zone]]\nname = 'bench'\nsensors = [{ name = 'a', channel = 0 }, { name = 'b', channel = 1 }]\n";
     let server = start_server();
+    let first = run_in(&folder, &["init", "--opendaq", "127.0.0.1"]).ok().stdout;
+    assert!(first.contains("name = \"AI0\"") && first.contains("name = \"AI1\"") && !first.contains("Time"), "{first}");
     let daemon = Daemon::start(folder.path(), &[source, zone, HTTP, "[recorder]\nmode = 'continuous'\n"].concat());
     let read_a_second = || {
         let samples = || daemon.metric("samples_total{source=\"daq\"}").unwrap();

@@ -24,6 +24,9 @@ fn systemd_hears_of_the_start_the_pulse_a_reload_and_the_stop() {
     ["READY=1", "WATCHDOG=1", "WATCHDOG=1"].into_iter().for_each(expect);
     daemon.signal(Signal::HUP);
     ["RELOADING=1", "READY=1"].into_iter().for_each(expect);
+    std::fs::write(folder.path().join("site.toml"), "colour = 'red'").unwrap();
+    daemon.signal(Signal::HUP);
+    expect("READY=1\nSTATUS=cannot reload, so the old settings stay in force: site.toml:1");
     daemon.signal(Signal::TERM);
     expect("STOPPING=1");
     drop(systemd);

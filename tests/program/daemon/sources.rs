@@ -148,6 +148,20 @@ fn a_walk_across_two_files_is_one_walk_and_no_file_is_read_twice() {
 }
 
 #[test]
+fn a_file_that_was_allocated_ahead_is_read_as_it_fills() {
+    let folder = tempfile::tempdir().unwrap();
+    let (daemon, path) = (watching(folder.path()), folder.path().join("drop/a.wav"));
+    let (mut samples, written) = (LIMPS.samples.clone(), LIMPS.samples_before(1, 8));
+    samples[written..].fill(0.0);
+    write_wav(&path, &samples);
+    daemon.wait_until("its start", || daemon.metric("samples_total{source=\"logger\"}") == Some(written as f64));
+    write_wav(&path, &LIMPS.samples);
+    let run = stop_after(daemon, LIMPS.samples.len());
+    assert_eq!(all_steps(&run.of_type("walk")), all_steps(&LIMPS.walks));
+    assert!(run.of_type("gap").is_empty() && run.of_type("sensor").is_empty());
+}
+
+#[test]
 fn a_watched_folder_that_is_gone_is_a_problem_until_it_is_back() {
     let folder = tempfile::tempdir().unwrap();
     let daemon = watching(folder.path());

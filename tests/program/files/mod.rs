@@ -1,5 +1,6 @@
 //! The commands that read and write floor recordings and site files.
 
+mod commission;
 mod manners;
 mod replay;
 mod setup;

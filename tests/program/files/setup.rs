@@ -58,6 +58,20 @@ fn a_first_site_file_reads_its_recording_with_no_further_options() {
 }
 
 #[test]
+fn a_first_site_file_can_be_for_a_server_or_a_program() {
+    let described = |options: &str| {
+        let folder = Folder::new();
+        folder.run(&format!("init -o site.toml --channels 4 --rate 2000 {options}")).ok();
+        folder.run("check -c site.toml").ok().stdout
+    };
+    assert!(
+        described("--pcm daq.example:5000 --spacing 2").contains("daq.example:5000: 4 channels of f32le at 2000 Hz")
+    );
+    assert!(described("--samples S16_LE -- arecord -t raw").contains("program arecord: 4 channels of i16le"));
+    Folder::new().run("init --pcm daq.example:5000").assert_fails(2, &["--channels", "--rate"]);
+}
+
+#[test]
 fn the_example_sites_are_valid_and_raise_no_doubt() {
     for site in ["config/hallway.toml", "config/single-sensor.toml"] {
         assert_eq!(run_in(env!("CARGO_MANIFEST_DIR"), &["check", "--config", site]).ok().stderr, "");

@@ -3,7 +3,7 @@
 import { figure, roundTicks, swatch } from "./chart.js";
 import { address, svg } from "./dom.js";
 import { number } from "./format.js";
-import { sensorState } from "./words.js";
+import { condition, sensorState } from "./words.js";
 
 const MIN_PX_PER_M = 17;
 const MAX_PX_PER_M = 56;
@@ -61,7 +61,8 @@ export function plan(zone, { label, overlay, named = false }) {
         svg("text.middle", { x, y: top + depth + 17 }, `${number(x_m)} m`),
       ];
     };
-    const sensor = ({ name, x_m, y_m, state }) => {
+    const sensor = (shown) => {
+      const [{ name, x_m, y_m }, state] = [shown, condition(shown)];
       const title = svg("title", `Sensor ${name}`, state && `: ${sensorState(state).name.toLowerCase()}`);
       const caption = named && (end - start) * px > 45 * zone.sensors.length && name.length < 7;
       const parts = [title, svg("circle.target", { r: 12 }), sensorMark(state)];

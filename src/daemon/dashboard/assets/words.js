@@ -14,6 +14,10 @@ export const flag = lookUp({
   aid: { name: "Aid", text: "A cane or a frame was heard. Its blows are not counted as steps." },
   frame: { name: "Frame", text: "Every other step waited for a walking frame, so this walk raises no alert." },
   uncertain: { name: "Uncertain", text: "The evidence that anyone walked is thin, so this raises no alert." },
+  site_fault: {
+    name: "Site fault",
+    text: "The installation was wrong, so these figures may be too. No positions, and not counted in trends.",
+  },
 });
 
 export const sensorState = lookUp({
@@ -23,10 +27,22 @@ export const sensorState = lookUp({
   hissing: { name: "Hissing", text: "Its noise is far above the others'. Check its cable, and for machines nearby." },
   crackling: { name: "Crackling", text: "Its signal has spikes that no floor could make. Check its connectors." },
   intermittent: { name: "Intermittent", text: "Its samples are missing or corrupt. Check its channel on the DAQ." },
+  deaf: { name: "Deaf", text: "It hears none of the steps that pass it. Fix it to the floor, and check its cable." },
+  misplaced: { name: "Misplaced", text: "It hears the footfalls somewhere else than the site file puts it." },
+});
+
+/** A sensor's state, or "misplaced" for one that works in the wrong place. */
+export const condition = ({ state, misplaced }) => (state === "ok" && misplaced ? "misplaced" : state);
+
+export const hearing = lookUp({
+  good: { name: "Good", tone: "good" },
+  weak: { name: "Weak", tone: "warn" },
+  none: { name: "Not heard", tone: "bad" },
 });
 
 export const rule = lookUp({
   asymmetry: { name: "Uneven walk" },
+  installation: { name: "Installation" },
   sensor_fault: { name: "Sensor fault" },
   source_down: { name: "No data" },
   vibration: { name: "Floor vibration" },

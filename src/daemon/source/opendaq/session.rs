@@ -37,6 +37,7 @@ pub(super) struct Session {
     signals: HashMap<u32, Signal>,
     aligner: Option<Aligner>,
     unit: Option<String>,
+    takes_samples: bool,
 }
 
 #[derive(Default)]
@@ -64,7 +65,27 @@ fn texts(list: &Value) -> impl Iterator<Item = String> {
 impl Session {
     pub(super) fn new(wanted: Vec<String>) -> Self {
         let (pending, ids, available, signals) = Default::default();
-        Self { wanted, pending, init: None, available, ids, signals, aligner: None, unit: None }
+        Self { wanted, pending, init: None, available, ids, signals, aligner: None, unit: None, takes_samples: true }
+    }
+
+    /// The ids that the device offers, once it has named any.
+    pub(super) fn available(&self) -> Option<Vec<String>> {
+        (!self.available.is_empty()).then(|| self.available.iter().cloned().collect())
+    }
+
+    /// A session that only asks what the signals are, and takes no samples.
+    pub(super) fn describing(wanted: Vec<String>) -> Self {
+        Self { takes_samples: false, ..Self::new(wanted) }
+    }
+
+    /// The wanted signals that are series of numbers, and whether all have been described.
+    pub(super) fn measured(&self) -> (Vec<String>, bool) {
+        let described = |id: &String| self.signals.values().find(|it| it.id == *id && !it.definition.is_null());
+        let is_measured = |id: &&String| described(id).is_some_and(|it| Values::new(&it.definition).is_ok());
+        (
+            self.wanted.iter().filter(is_measured).cloned().collect(),
+            self.wanted.iter().all(|id| described(id).is_some()),
+        )
     }
 
     /// Takes the next bytes, which may end anywhere. After an error the connection is of no more use.
@@ -76,13 +97,14 @@ impl Session {
             match payload {
                 Payload::Meta(meta) if signal == 0 => self.stream_meta(meta)?,
                 Payload::Meta(meta) => self.signal_meta(signal, &meta)?,
-                Payload::Data(data) => self.data(signal, data)?,
+                Payload::Data(data) if self.takes_samples => self.data(signal, data)?,
+                Payload::Data(_) => {}
             }
             unread = rest;
         }
         joined.drain(..joined.len() - unread.len());
         self.pending = joined;
-        if self.ids.is_empty() { self.subscribe() } else { Ok(None) }
+        if self.ids.is_empty() && !self.wanted.is_empty() { self.subscribe() } else { Ok(None) }
     }
 
     /// The rate and unit, once samples have come.
@@ -131,8 +153,9 @@ impl Session {
             return Ok(Some(Command::InBand(block)));
         }
         let http = &interfaces["jsonrpc-http"];
-        let port =
-            http["port"].as_u64().or_else(|| http["port"].as_str()?.parse().ok()).and_then(|it| it.try_into().ok());
+        // The port may be the name of a service.
+        let named = |name: &str| if name == "http" { Some(80) } else { name.parse().ok() };
+        let port = http["port"].as_u64().or_else(|| named(http["port"].as_str()?)).and_then(|it| it.try_into().ok());
         let port = port.context("the device offers no command interface that we know")?;
         Ok(Some(Command::Http { port, path: text(&http["httpPath"]).unwrap_or_default(), body: request.to_string() }))
     }
@@ -150,6 +173,7 @@ impl Session {
             }
             "response" => {
                 let is_refused = params["result"].as_array().is_some_and(|each| each.contains(&false.into()));
+                let is_refused = is_refused && self.takes_samples;
                 ensure!(!is_refused && params["error"].is_null(), "the device refuses the subscription");
             }
             _ => {}
@@ -160,6 +184,10 @@ impl Session {
 
     fn signal_meta(&mut self, number: u32, meta: &Value) -> anyhow::Result<()> {
         let params = &meta["params"];
+        // A change that names no row applies at once. A time signal has got as far as the values that it dates.
+        let dated = self.signals.values().filter(|it| it.reading.as_ref().is_some_and(|(_, time)| *time == number));
+        let row =
+            params["valueIndex"].as_u64().or(meta["valueIndex"].as_u64()).or_else(|| dated.map(|it| it.row).max());
         match (meta["method"].as_str().unwrap_or_default(), self.signals.get_mut(&number)) {
             ("subscribe", None) => {
                 // Each of ours may bring a few others along, such as its time and its status.
@@ -171,8 +199,7 @@ impl Session {
             ("unsubscribe", Some(signal)) => bail!("the device ended the signal {:?}", signal.id),
             ("signal", Some(signal)) => {
                 let is_running = signal.reading.is_some() || (signal.is_time() && self.aligner.is_some());
-                let has_changed =
-                    signal.describe(params, params["valueIndex"].as_u64().or(meta["valueIndex"].as_u64()));
+                let has_changed = signal.describe(params, row);
                 ensure!(!(is_running && has_changed), "the signal {:?} changed its rate, type or scale", signal.id);
             }
             _ => {}

@@ -79,6 +79,23 @@ fn a_jump_in_the_time_stamps_is_a_gap_of_that_length() {
 }
 
 #[test]
+fn a_new_start_without_a_row_applies_from_the_next_value() {
+    let restart = |ticks: u64| meta(1, "signal", json!({"definition": {"linear": {"start": ticks}}}));
+    let blocks = |ticks| [stamps(1, &[0, 0]), floats(&[1.0, 2.0]), restart(ticks), floats(&[3.0])].concat();
+    let gaps = |ticks| outcome(&[blocks(ticks), stamps(3, &[7, 0]), integers(&[0; 30])].concat(), 999).1;
+    assert_eq!([20, 270].map(gaps), [vec![], vec![(4, 0.025)]]);
+}
+
+#[test]
+fn a_device_is_asked_which_of_its_signals_are_numbers() {
+    let (mut first, greeting) = (Session::new(Vec::new()), greeting(json!({"jsonrpc": {}})));
+    assert_eq!(first.receive(&greeting).unwrap(), None);
+    let mut second = Session::describing(first.available().unwrap());
+    [greeting, descriptions(), stamps(1, &[0, 0])].iter().for_each(|bytes| drop(second.receive(bytes).unwrap()));
+    assert_eq!(second.measured(), (vec!["/dev/ch0/a".to_owned(), "/dev/ch1/b".to_owned()], true));
+}
+
+#[test]
 fn a_clock_that_is_trimmed_by_less_than_a_sample_loses_nothing() {
     let blocks = [stamps(1, &[0, 0, 1, 17, 2, 19]), floats(&[1.0; 3]), stamps(3, &[7, 0]), integers(&[0; 3])];
     assert_eq!(outcome(&blocks.concat(), 999), (vec![1.0; 6], vec![]));
@@ -110,10 +127,12 @@ fn a_stream_that_cannot_be_followed_is_refused_with_its_cause() {
 
 #[test]
 fn a_device_without_in_band_commands_is_asked_over_http() {
-    let interfaces = json!({"jsonrpc-http": {"port": "7438", "httpPath": "/rpc"}});
-    let command = Session::new(vec!["b".into()]).receive(&greeting(interfaces)).unwrap();
-    let body = r#"{"jsonrpc":"2.0","id":1,"method":"s.subscribe","params":["/dev/ch1/b"]}"#.to_owned();
-    assert_eq!(command, Some(Command::Http { port: 7438, path: "/rpc".into(), body }));
+    for (given, port) in [(json!("7438"), 7438), (json!(81), 81), (json!("http"), 80)] {
+        let interfaces = json!({"jsonrpc-http": {"port": given, "httpPath": "/rpc"}});
+        let command = Session::new(vec!["b".into()]).receive(&greeting(interfaces)).unwrap();
+        let body = r#"{"jsonrpc":"2.0","id":1,"method":"s.subscribe","params":["/dev/ch1/b"]}"#.to_owned();
+        assert_eq!(command, Some(Command::Http { port, path: "/rpc".into(), body }));
+    }
 }
 
 #[test]

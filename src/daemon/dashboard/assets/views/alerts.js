@@ -45,7 +45,7 @@ export async function alertsView({ site, query, signal }) {
   const refresh = async () => {
     const { alerts, next } = await get("alerts", { zone: query.zone, cursor: query.cursor, open, limit: 25 });
     const text =
-      "An alert is raised for an uneven walk, a faulty sensor, a silent source or a floor that shakes too much.";
+      "An alert is raised for an uneven walk, a fault of the installation, or a floor that shakes too much.";
     const none = () => empty("good", open ? "Nothing needs attention" : "No alerts so far", text);
     show(body, alerts.length ? alertList(alerts) : none(), pager("alerts", query, next));
   };
@@ -85,14 +85,23 @@ const EVIDENCE = {
   },
   sensor_fault(alert) {
     const { name, text } = words.sensorState(alert.reason);
-    const effect = "The analysis goes on with the other sensors, and takes this one back when it recovers.";
+    const effect = alert.sensors
+      ? "No sensor of the zone is left, so this time is not counted as covered."
+      : "The analysis goes on with the other sensors, and takes this one back when it recovers.";
     return card(
       { title: "Evidence", aside: sensorLink(alert) },
       html("p", html("strong", `${name}.`), ` ${text} ${effect}`),
     );
   },
+  installation({ zone }) {
+    const aside = zone && html("a", { href: address("sensors", { zone }) }, "Open the sensors");
+    const text =
+      "Until this is mended, walks have no positions or speeds, and the time is not counted as covered. " +
+      "The fault clears by itself once the samples agree with the site file.";
+    return card({ title: "What it means", aside }, html("p", text));
+  },
   source_down(alert) {
-    const text = `No samples had come from ${alert.source} for ${span(alert.down_s)}. Check the DAQ and its network.`;
+    const text = `${alert.source} had been failing for ${span(alert.down_s)}. Check the DAQ and its network.`;
     return card("Evidence", html("p", `${text} heelstrike keeps trying to reconnect.`));
   },
   vibration(alert) {

@@ -7,6 +7,7 @@ import { count, number, percent, quantity, timeZone } from "../format.js";
 import { link, refreshOn } from "../link.js";
 import { card, empty, heading, legend, status, tiles, zonePicker } from "../parts.js";
 import { plan, sensorKey, shoeKey } from "../plan.js";
+import { condition } from "../words.js";
 import { alertList } from "./alerts.js";
 import { walkTable } from "./walks.js";
 
@@ -132,13 +133,13 @@ function zoneCard(first, signal) {
   const [facts, activity, body] = [html("span"), html("span"), html("div.zone")];
   let [zone, drawing] = [first, null];
   const update = () => {
-    const faulty = zone.sensors.filter((sensor) => sensor.state !== "ok").length;
+    const faulty = zone.sensors.filter((sensor) => condition(sensor) !== "ok").length;
     const sensors = count(zone.sensors.length, "sensor") + (faulty ? `, ${faulty} faulty` : "");
     const length = zone.extent_m ? `${quantity(zone.extent_m[1] - zone.extent_m[0], 0, "m")} · ` : "";
     showChanged(facts, sensors, () => length + sensors);
     showChanged(
       body,
-      zone.sensors.map((sensor) => sensor.state),
+      zone.sensors.map(condition),
       () => {
         drawing = (zone.extent_m ? floorPlan : timeline)(zone, traffic);
         return drawing.element;
@@ -147,8 +148,9 @@ function zoneCard(first, signal) {
     drawing.tick();
     const [stale, walking] = [link.error != null || !zone.receiving, traffic.present().length];
     body.classList.toggle("stale", stale);
-    showChanged(activity, [stale, walking], () => {
+    showChanged(activity, [stale, zone.covered, walking], () => {
       if (stale) return status("warn", "No data");
+      if (!zone.covered && !walking) return status("bad", "Needs mending");
       return html(
         "span.activity",
         { class: walking > 0 && "busy" },

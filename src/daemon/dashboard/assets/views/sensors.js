@@ -12,6 +12,9 @@ import { gapKey, gaps } from "./trends.js";
 
 const HOUR_MS = 3_600_000;
 const REFRESH_MS = 4000;
+const LEVELS_MS = 300;
+/** The live level's bar runs from the noise to a hard knock, in dB over the noise. */
+const LEVEL_DB = { min: 6, max: 60 };
 
 /** Calibrated sensors read in millionths of g, the others in the unit of their samples. */
 const scaled = (sensor, value) =>
@@ -100,29 +103,70 @@ function vibrationCard(answer, sensors, title) {
   const levels = bands_hz.map(highest);
   const rank = (name) => criteria.findIndex((criterion) => criterion.name === name);
   const { meets } = measured.reduce((worst, sensor) => (rank(sensor.meets) < rank(worst.meets) ? sensor : worst));
-  const over = limit && rank(meets) < rank(limit);
-  const verdict = meets ? `Meets ${criteria[rank(meets)].label} just now.` : "Over every criterion just now.";
+  const over = criteria[rank(limit)]?.limits_um_s.some((most, band) => most != null && levels[band] > most);
+  const unjudged = measured.find((sensor) => sensor.meets === meets && sensor.unjudged)?.unjudged;
+  const none = unjudged ? "No criterion is claimed just now." : "Over every criterion just now.";
+  const verdict = meets ? `Meets ${criteria[rank(meets)].label} just now.` : none;
   const notes = [
     meets && words.criterion(meets).text,
-    limit && `That is ${over ? "over" : "within"} this zone's limit, ${criteria[rank(limit)].label}.`,
+    unjudged &&
+      `There are ${significant(unjudged.velocity_um_s)} µm/s at ${unjudged.hz} Hz, which VC-B and looser criteria do not judge.`,
+    limit && `The bands that it judges are ${over ? "over" : "within"} this zone's limit, ${criteria[rank(limit)].label}.`,
     levels.includes(null) && "Not every band is measured.",
   ];
   const text = `${sensors.length > 1 ? "The highest level at any working sensor" : "The level"} over the last 8 seconds or so. Footsteps count too.`;
-  const summary = callout(over ? "warn" : limit ? "good" : "note", verdict, notes.filter(Boolean).join(" "));
+  const summary = callout(over || unjudged ? "warn" : limit ? "good" : "note", verdict, notes.filter(Boolean).join(" "));
   return card({ title, text }, summary, criteriaChart(answer, levels));
 }
 
-function sensorTable(zone) {
+/** A bar for each sensor of a zone, which follows its level for as long as the view is open. */
+function liveLevels(zone, signal) {
+  const bars = new Map();
+  const follow = async () => {
+    const { sensors } = document.hidden ? {} : await get("levels", { zone }).catch(() => ({}));
+    const levels = new Map(sensors?.map(({ name, level_db }) => [name, level_db]));
+    for (const [name, bar] of bars) bar.value = levels.get(name) ?? 0;
+    if (!signal.aborted) setTimeout(follow, LEVELS_MS);
+  };
+  follow();
+  const bar = (name) => html("meter", { ...LEVEL_DB, "aria-label": `Level of ${name}` });
+  return ({ name }) => bars.get(name) ?? bars.set(name, bar(name)).get(name);
+}
+
+function steps({ step_db, hearing }) {
+  if (step_db == null) return html("span.muted", "None yet");
+  const { name, tone } = words.hearing(hearing);
+  return status(tone, [html("span.wide", `${name}, `), quantity(step_db, 0, "dB")]);
+}
+
+/** The tone and words for a zone as a whole. Green is kept for one that has been checked. */
+function zoneState({ receiving, covered, order_checked, sensors }) {
+  const faulty = sensors.filter((sensor) => words.condition(sensor) !== "ok").map((sensor) => sensor.name);
+  if (!receiving) return status("warn", "No data");
+  if (faulty.length) return status("bad", faulty.length > 3 ? `${faulty.length} faulty` : `${list(faulty)} faulty`);
+  if (!covered) return status("bad", "The source needs mending");
+  if (order_checked === false || sensors.every(({ hearing }) => !hearing)) return status("wait", "Waiting for passes");
+  const weak = sensors.filter(({ hearing }) => hearing !== "good").length;
+  return weak ? status("warn", `${weak} hearing poorly`) : status("good", "All working");
+}
+
+function sensorTable(zone, levelOf) {
   const calibrated = zone.sensors.some((sensor) => sensor.sensitivity_per_g);
   const peak = ({ peak_um_s, peak_hz }) =>
     peak_um_s == null ? UNKNOWN : `${significant(peak_um_s)} µm/s at ${peak_hz} Hz`;
   const columns = [
     { name: "Sensor", kind: "name", cell: ({ name }) => html("a.row", { href: sensorAddress(zone.name, name) }, name) },
-    { name: "State", cell: ({ state }) => (zone.receiving ? stateOf(state) : status("warn", "No data")) },
+    { name: "Channel", kind: "name wide", cell: ({ channel }) => String(channel) },
+    {
+      name: "State",
+      cell: (sensor) => (zone.receiving ? stateOf(words.condition(sensor)) : status("warn", "No data")),
+    },
+    { name: "Steps over noise", kind: "wrap", cell: steps },
+    { name: "Level now", kind: "level", cell: levelOf },
     { name: "Position", kind: "number wide", cell: ({ x_m }) => quantity(x_m, 1, "m") },
-    { name: "Noise floor", kind: "number", cell: (sensor) => noise(sensor, sensor.noise_floor) },
+    { name: "Noise floor", kind: "number wide", cell: (sensor) => noise(sensor, sensor.noise_floor) },
     calibrated && { name: "Strongest band", kind: "number wide", cell: peak },
-    calibrated && { name: "Meets", cell: rating },
+    calibrated && { name: "Meets", kind: "wide", cell: rating },
   ];
   return table(columns, zone.sensors);
 }
@@ -141,28 +185,22 @@ async function following(path, request, signal, draw) {
 
 export async function sensorsView({ site, query, signal }) {
   const name = query.zone ?? site.zones[0].name;
+  const levelOf = liveLevels(name, signal);
   const draw = (answer) => {
     const { zone } = answer;
-    const faulty = zone.sensors.filter((sensor) => sensor.state !== "ok");
-    let state = status("good", "All working");
-    if (faulty.length)
-      state = status(
-        "bad",
-        faulty.length > 3 ? `${faulty.length} faulty` : `${list(faulty.map((sensor) => sensor.name))} faulty`,
-      );
-    if (!zone.receiving) state = status("warn", "No data");
     const drawing = zone.extent_m && [
       plan(zone, { label: `The sensors of ${name}`, named: true }),
       legend([sensorKey("ok"), "Sensor"], [sensorKey("dead"), "Faulty sensor"]),
     ];
+    const miswiring = zone.miswiring && callout("bad", "The footfalls contradict the site file.", zone.miswiring);
     const usable = zone.sensors.map((sensor) => (sensor.state === "ok" ? sensor : { ...sensor, peak_um_s: null }));
     return [
-      card({ title: name, text: count(zone.sensors.length, "sensor"), aside: state }, drawing),
-      vibrationCard(answer, usable, "Floor vibration"),
+      card({ title: name, text: count(zone.sensors.length, "sensor"), aside: zoneState(zone) }, miswiring, drawing),
       card(
-        { title: "Each sensor", text: "The noise floor is what a sensor reads while nobody walks." },
-        sensorTable(zone),
+        { title: "Each sensor", text: "Tap the floor beside a sensor: its level should jump higher than the others." },
+        sensorTable(zone, levelOf),
       ),
+      vibrationCard(answer, usable, "Floor vibration"),
     ];
   };
   const top = heading({ title: "Sensors and floor" }, zonePicker(site, "sensors", query));
@@ -264,12 +302,14 @@ export async function sensorView({ query, signal }) {
       sensor,
       zone: { receiving },
     } = answer;
-    const { name, text } = words.sensorState(sensor.state);
+    const { name, text } = words.sensorState(words.condition(sensor));
     return [
-      receiving && sensor.state !== "ok" && callout("bad", `${name}.`, text),
+      receiving && words.condition(sensor) !== "ok" && callout("bad", `${name}.`, text),
       tiles(
         ["State", receiving ? name : "No data"],
         ["Noise floor", significant(scaled(sensor, sensor.noise_floor)), unitOf(sensor)],
+        ["Steps over noise", number(sensor.step_db), "dB"],
+        ["Channel", String(sensor.channel)],
         ["Meets", rating(sensor)],
         ["Position", number(sensor.x_m, 1), "m"],
       ),
