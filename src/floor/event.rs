@@ -69,7 +69,7 @@ pub struct Pass {
 pub enum SensorState {
     /// In use.
     Ok,
-    /// The signal does not change.
+    /// The signal does not change, or is far weaker than that of the other sensors.
     Dead,
     /// The signal keeps hitting the end of its range.
     Clipping,
@@ -131,7 +131,7 @@ impl SensorChange {
         }
         let what = match self.state {
             SensorState::Ok => "works again",
-            SensorState::Dead => "is dead: its signal does not change",
+            SensorState::Dead => "is dead: it has no signal, or next to none. Check its cable, its power and its mount",
             SensorState::Clipping => "is clipping: its signal keeps hitting the end of its range",
             SensorState::Hissing => "is hissing: its noise is far above that of the other sensors",
             SensorState::Crackling => "is crackling: its signal has spikes that no floor could make",

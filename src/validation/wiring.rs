@@ -23,8 +23,8 @@ impl Mistake {
         ("loose sensor", Self::Loose),
     ];
 
-    /// Makes the mistake at a sensor that `seed` chooses. Returns how many passes had begun when it was named, if there
-    /// was one complaint, and that of the right kind and about the right sensors.
+    /// Makes the mistake at a sensor that `seed` chooses. Returns how many passes had begun when it was named, if every
+    /// complaint was of the right kind and about the right sensors.
     pub(super) fn passes_until_named(
         self,
         mut scene: Scene,
@@ -47,13 +47,16 @@ impl Mistake {
                 Some((it.sensors, it.time_s, !matches!(self, Self::Loose) && it.is_swap == (apart > 0)))
             }
             Event::Sensor(it) => {
-                Some((vec![it.sensor], it.time_s, matches!(self, Self::Loose) && it.state == SensorState::Deaf))
+                // Where the floor itself is never still, a sensor that lies loose is far quieter than the rest.
+                let is_unheard = matches!(it.state, SensorState::Deaf | SensorState::Dead);
+                Some((vec![it.sensor], it.time_s, matches!(self, Self::Loose) && is_unheard))
             }
             _ => None,
         };
         let complaints: Vec<_> = analyse(&scene, zone, RATE_HZ)?.into_iter().filter_map(complaint).collect();
-        let [(blamed, time_s, true)] = &complaints[..] else { return Ok(None) };
+        let are_right = complaints.iter().all(|(blamed, _, is_its_kind)| *is_its_kind && *blamed == guilty);
+        let Some((_, time_s, _)) = complaints.first().filter(|_| are_right) else { return Ok(None) };
         let begun = scene.passes().iter().filter(|pass| pass.steps.first().is_some_and(|step| step.time_s < *time_s));
-        Ok((*blamed == guilty).then(|| begun.count()))
+        Ok(Some(begun.count()))
     }
 }

@@ -32,6 +32,8 @@ pub(super) struct Audit {
     straight_passes: u64,
     /// Whether the latest pass went right over the sensors.
     pub was_overhead: bool,
+    /// Whether it spoke against a sensor as the one before did. That lapses, since a sensor may seldom be passed.
+    has_cast_doubt: bool,
     /// Where the zone starts, and for each metre of it the sum and number of its footfalls' levels at the best sensor.
     start_m: f64,
     metres: Vec<(f64, u64)>,
@@ -87,6 +89,7 @@ impl Audit {
             passes: 0,
             straight_passes: 0,
             was_overhead: false,
+            has_cast_doubt: false,
             start_m,
             metres: vec![(0.0, 0); (end_m - start_m).round() as usize],
         }
@@ -120,7 +123,7 @@ impl Audit {
         if footfalls.len() < TUNING.footfalls.start {
             return false;
         }
-        (self.passes, self.was_overhead) = (self.passes + 1, false);
+        (self.passes, self.was_overhead, self.has_cast_doubt) = (self.passes + 1, false, false);
         let sensors: Vec<usize> = (0..working.len()).filter(|&sensor| working[sensor]).collect();
         let levels_db: Vec<f64> = sensors.iter().map(|&sensor| pass::level_db(&footfalls, sensor)).collect();
         let hearing = sensors.iter().zip(&levels_db).filter(|(_, level_db)| Hearing::of(**level_db) != Hearing::None);
@@ -149,16 +152,18 @@ impl Audit {
     fn follow(&mut self, footfalls: &[Footfall], sensors: &[usize]) -> Option<[f64; 2]> {
         let (row_m, steps) = (self.row_m.as_ref()?, pass::steps(footfalls));
         let passages = pass::passages(footfalls, &steps, sensors);
-        let line = Line::of(&passages, row_m, passages.len() == row_m.len())?;
+        let is_whole = passages.len() == row_m.len();
+        let line = Line::of(&passages, row_m, is_whole)?;
         let [from_m, to_m] = bounds(steps.iter().map(|&step| line.x_m(step)));
         self.straight_passes += 1;
         self.was_overhead = passages.len() as f64 >= TUNING.overhead_share * sensors.len() as f64;
         for Passage { sensor, step, is_at_end } in passages {
             let (stated_m, heard_m) = (row_m[sensor], line.x_m(step));
             // A walker who stops short of a sensor says nothing against it.
-            let lies_beyond = if heard_m < from_m.midpoint(to_m) { heard_m - stated_m } else { stated_m - heard_m };
-            if !is_at_end || lies_beyond < TUNING.fit_m {
+            let beyond_m = if heard_m < from_m.midpoint(to_m) { heard_m - stated_m } else { stated_m - heard_m };
+            if is_whole || !is_at_end || beyond_m < TUNING.fit_m {
                 self.testimonies[sensor].note_offset(heard_m - stated_m);
+                self.has_cast_doubt |= self.testimonies[sensor].steady_offset_m(TUNING.doubting_passes).is_some();
             }
         }
         for (footfall, &step) in footfalls.iter().zip(&steps).filter(|(_, step)| line.x_m(**step) >= self.start_m) {
@@ -188,8 +193,7 @@ impl Audit {
 
     /// Whether the positions are known or suspected to be wrong.
     pub(super) fn doubts_positions(&self) -> bool {
-        let is_doubted = |it: &Testimony| it.misplaced_m.or(it.steady_offset_m(TUNING.doubting_passes)).is_some();
-        self.row_m.is_some() && self.testimonies.iter().any(is_doubted)
+        self.has_cast_doubt || self.row_m.is_some() && self.testimonies.iter().any(|it| it.misplaced_m.is_some())
     }
 
     /// Whether the latest pass found every sensor in its place.

@@ -44,7 +44,7 @@ pub(super) struct Passage {
     pub sensor: usize,
     /// In steps from the first footfall.
     pub step: f64,
-    /// At the first or the last footfall, so the walker may not have come all the way.
+    /// Near the first or the last footfall, so the walker may not have come all the way.
     pub is_at_end: bool,
 }
 
@@ -96,7 +96,8 @@ pub(super) fn passages(footfalls: &[Footfall], steps: &[f64], sensors: &[usize])
         let came_again = (0..=last).any(|at| apart(&at) > far && curve_db[at] > curve_db[peak] - TUNING.second_peak_db);
         let weight = |at: usize| 10_f64.powf((curve_db[at] - curve_db[peak]) / 10.0);
         let step = around().map(|at| weight(at) * steps[at]).sum::<f64>() / around().map(weight).sum::<f64>();
-        (came_near && !came_again).then_some(Passage { sensor, step, is_at_end: peak == 0 || peak == last })
+        let is_at_end = step.min(steps[last] - step) < TUNING.end_steps;
+        (came_near && !came_again).then_some(Passage { sensor, step, is_at_end })
     };
     sensors.iter().zip(&peaks_db).filter(|(_, peak_db)| **peak_db > TUNING.least_front_db).filter_map(passage).collect()
 }

@@ -80,6 +80,18 @@ fn sensors_that_nobody_comes_near_are_not_blamed() {
 }
 
 #[test]
+fn one_doubt_that_no_later_pass_can_settle_lapses() {
+    let (mut audit, right_m) = row(12);
+    let mut wrong_m = right_m.clone();
+    wrong_m.swap(9, 10);
+    passes(&mut audit, &right_m, 5);
+    passes(&mut audit, &wrong_m, 2);
+    assert!(audit.doubts_positions());
+    walk(&mut audit, &right_m, [0.0, 13.0]);
+    assert!(!audit.doubts_positions());
+}
+
+#[test]
 fn a_sensor_is_deaf_after_missing_four_passes_and_back_after_hearing_two() {
     let (mut audit, right_m) = row(8);
     let mut loose_m = right_m.clone();

@@ -24,6 +24,8 @@ pub(super) struct Tuning {
     /// the second must be this much lower, or else it was passed twice.
     pub passage_steps: [f64; 2],
     pub second_peak_db: f64,
+    /// Sensors that lie beyond a walk's end seem to be passed up to this many steps before it.
+    pub end_steps: f64,
     /// A longer interval than this many usual ones is a stop, and not steps that went unheard.
     pub stop_intervals: f64,
     /// From a shuffle to a run.
@@ -75,6 +77,7 @@ pub(super) static TUNING: Tuning = Tuning {
     most_under_db: 10.0,
     passage_steps: [3.5, 6.0],
     second_peak_db: 8.0,
+    end_steps: 3.0,
     stop_intervals: 2.3,
     step_lengths_m: 0.15..1.8,
     fit_m: 0.65,

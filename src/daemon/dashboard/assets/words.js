@@ -22,7 +22,7 @@ export const flag = lookUp({
 
 export const sensorState = lookUp({
   ok: { name: "Working", text: "The sensor is in use." },
-  dead: { name: "Dead", text: "Its signal does not change. Check its cable and its power." },
+  dead: { name: "Dead", text: "It has no signal, or next to none. Check its cable, its power and its mount." },
   clipping: { name: "Clipping", text: "Its signal keeps hitting the end of its range. Lower the channel's gain." },
   hissing: { name: "Hissing", text: "Its noise is far above the others'. Check its cable, and for machines nearby." },
   crackling: { name: "Crackling", text: "Its signal has spikes that no floor could make. Check its connectors." },
